@@ -1,0 +1,13 @@
+import { defineConfig } from 'tsdown';
+
+// Shared by every package: turbo runs it with the package as the working directory.
+export default defineConfig({
+  cwd: process.cwd(),
+  entry: ['src/index.ts'],
+  format: ['esm', 'cjs'],
+  platform: 'node',
+  target: 'node20.19',
+  external: [/^@reqmeter\//],
+  dts: { oxc: true },
+  hash: false,
+});
