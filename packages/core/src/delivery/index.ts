@@ -1,0 +1,1 @@
+export { DeliveryCounters, type DeliveryOptions } from './counters.js';

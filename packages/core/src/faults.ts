@@ -1,0 +1,59 @@
+import { messageOf, ReqmeterError } from './setup/errors.js';
+
+/** Takes a fault that happened after set-up. Never throws. */
+export type Report = (fault: ReqmeterError) => void;
+
+const WARNING_INTERVAL_MS = 60_000;
+const MAX_FAULT_KINDS = 100;
+
+function warnOncePerMinute(): Report {
+  const lastWarned = new Map<string, number>();
+  return (fault) => {
+    const now = performance.now();
+    if (now - (lastWarned.get(fault.code) ?? -Infinity) < WARNING_INTERVAL_MS) return;
+    if (lastWarned.size >= MAX_FAULT_KINDS) lastWarned.clear();
+    lastWarned.set(fault.code, now);
+    process.emitWarning(fault.message, { type: 'ReqmeterWarning', code: fault.code });
+  };
+}
+
+/** Sends faults to the user's `onError`, or by default to one process warning per code per minute. */
+export function createReport(onError?: (fault: ReqmeterError) => unknown): Report {
+  const warn = warnOncePerMinute();
+  if (onError === undefined) return warn;
+  let reporting = false;
+  return (fault) => {
+    // An `onError` that records a bad metric would otherwise call itself for ever.
+    if (reporting) return warn(fault);
+    reporting = true;
+    callUser('onError', warn, onError, fault);
+    reporting = false;
+  };
+}
+
+/** The fault for a user's callback that threw. What it threw is the `cause`. */
+export function callbackFault(option: string, cause: unknown): ReqmeterError {
+  return new ReqmeterError('ERR_REQMETER_CALLBACK', `The "${option}" callback threw: ${messageOf(cause)}`, { cause });
+}
+
+/** Calls a user's callback. If it throws or returns a promise, the result is `undefined` and any failure is reported. */
+export function callUser<Args extends unknown[], Result>(
+  option: string,
+  report: Report,
+  callback: (...args: Args) => Result,
+  ...args: Args
+): Result | undefined {
+  try {
+    const result = callback(...args);
+    if (!isThenable(result)) return result;
+    result.then(undefined, (cause) => report(callbackFault(option, cause)));
+  } catch (cause) {
+    report(callbackFault(option, cause));
+  }
+  return undefined;
+}
+
+/** True for a promise of any library or realm. */
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && typeof (value as Partial<PromiseLike<unknown>> | null)?.then === 'function';
+}

@@ -1,0 +1,87 @@
+import { callbackFault } from '../faults.js';
+import { ReqmeterError, show } from '../setup/errors.js';
+import type { LiveSeries } from './live-series.js';
+import { followTags, LookupTree } from './lookup-tree.js';
+import type { Metric } from './metric.js';
+import type { Scope } from './scope.js';
+import { clip, mergeTags, type TagMap } from './tags.js';
+import type { BoundInstrument, Tags } from './types.js';
+
+/** One metric as one scope records it: checks each value and finds its series. */
+export class Channel {
+  private readonly scope: Scope;
+  private readonly metric: Metric;
+  private readonly defaults: TagMap;
+  private readonly lookup: LookupTree<LiveSeries>;
+  private readonly isSet: boolean;
+  private readonly lowest: number;
+
+  constructor(scope: Scope, metric: Metric, defaults: TagMap) {
+    this.scope = scope;
+    this.metric = metric;
+    this.defaults = defaults;
+    // Twice the limit, because callers may write the same tags in another order.
+    this.lookup = new LookupTree(scope.registry.maxSeries * 2);
+    this.isSet = metric.definition.type === 'set';
+    this.lowest = metric.definition.type === 'timing' ? 0 : -Number.MAX_VALUE;
+  }
+
+  record(value: unknown, tags: Tags | undefined): void {
+    if (this.isSet) this.addMember(value, () => this.seriesFor(tags));
+    else if (this.accepts(value)) this.seriesFor(tags).record(value, this.scope.sampleRate);
+  }
+
+  adjust(delta: unknown, tags: Tags | undefined): void {
+    if (!this.accepts(delta)) return;
+    const series = this.seriesFor(tags);
+    if (this.accepts(series.level + delta)) series.adjust(delta);
+  }
+
+  bind(tags: Tags | undefined): BoundInstrument<unknown> {
+    const { scope } = this;
+    const series = this.seriesFor(tags);
+    return {
+      record: (value) => {
+        if (!scope.isRecording()) return;
+        if (this.isSet) this.addMember(value, () => series);
+        else if (this.accepts(value)) series.record(value, scope.sampleRate);
+      },
+    };
+  }
+
+  private accepts(value: unknown): value is number {
+    if (typeof value === 'number' && value >= this.lowest && value <= Number.MAX_VALUE) return true;
+    this.refuse(value, this.lowest === 0 ? 'a finite number of milliseconds, 0 or more' : 'a finite number');
+    return false;
+  }
+
+  private addMember(member: unknown, series: () => LiveSeries): void {
+    if (Number.isFinite(member) || (typeof member === 'string' && member !== '')) {
+      series().addMember(clip(String(member)));
+    } else {
+      this.refuse(member, 'a non-empty string or a finite number');
+    }
+  }
+
+  private refuse(value: unknown, expected: string): void {
+    const message = `A value for ${show(this.metric.definition.name)} must be ${expected}; got ${show(value)}`;
+    this.scope.registry.refuse(new ReqmeterError('ERR_REQMETER_INVALID_VALUE', message));
+  }
+
+  private seriesFor(tags: Tags | undefined): LiveSeries {
+    const { lookup } = this;
+    try {
+      return (tags === undefined ? lookup.root : followTags(lookup.root, tags))?.value ?? this.firstUse(tags);
+    } catch (cause) {
+      // Reading a tags object can run the user's getters.
+      this.scope.registry.report(callbackFault('tags', cause));
+      return this.metric.seriesFor(this.defaults);
+    }
+  }
+
+  private firstUse(tags: Tags | undefined): LiveSeries {
+    const series = this.metric.seriesFor(mergeTags(this.defaults, tags, this.scope.registry.report));
+    if (!series.overflow) this.lookup.store([], tags, series);
+    return series;
+  }
+}

@@ -1,0 +1,49 @@
+import { isTagValue } from '../setup/options.js';
+import { MAX_TEXT_LENGTH } from './tags.js';
+import type { Tags } from './types.js';
+
+/** A place in a {@link LookupTree}: what is stored for the keys so far, and the ways on. */
+export interface Branch<T> {
+  value: T | undefined;
+  next: Map<unknown, Branch<T>> | undefined;
+}
+
+/** Follows a tags object from `start`, in the object's own order. */
+export function followTags<T>(start: Branch<T> | undefined, tags: Tags): Branch<T> | undefined {
+  let branch = start;
+  for (const key in tags) branch = branch?.next?.get(key)?.next?.get(tags[key]);
+  return branch;
+}
+
+/**
+ * Finds a series by the raw values that select it, so that a repeat builds no string and sorts nothing.
+ * It holds at most `capacity` entries. Past that it stores nothing more, and callers take their slow path.
+ */
+export class LookupTree<T> {
+  readonly root: Branch<T> = { value: undefined, next: undefined };
+  private room: number;
+
+  constructor(capacity: number) {
+    this.room = capacity;
+  }
+
+  /** Stores `value` under `keys` followed by the names and values of `tags`. */
+  store(keys: readonly unknown[], tags: Tags | undefined, value: T): void {
+    const path = [...keys];
+    for (const key in tags) path.push(key, tags[key]);
+    if (this.room === 0 || !path.every(isSmallKey)) return;
+    this.room--;
+    let branch = this.root;
+    for (const key of path) {
+      branch.next ??= new Map();
+      const child = branch.next.get(key) ?? { value: undefined, next: undefined };
+      branch.next.set(key, child);
+      branch = child;
+    }
+    branch.value = value;
+  }
+}
+
+function isSmallKey(key: unknown): boolean {
+  return typeof key === 'string' ? key.length <= MAX_TEXT_LENGTH : key == null || isTagValue(key);
+}

@@ -1,0 +1,48 @@
+import { callUser } from '../faults.js';
+import type { Registry } from './registry.js';
+import type { SinkSet } from './sink-set.js';
+import { mergeTags, type TagMap } from './tags.js';
+import type { ChildOptions, Meter } from './types.js';
+
+/** Where a meter keeps its scope. A registered symbol, so that another copy of reqmeter finds it too. */
+export const SCOPE: unique symbol = Symbol.for('reqmeter.scope');
+
+/** The scope behind a meter. */
+export function scopeOf(meter: Meter): Scope {
+  return (meter as Meter & { [SCOPE]: Scope })[SCOPE];
+}
+
+/** One meter's or child's view of a registry: its prefix, tags, sample rate and muting. */
+export class Scope {
+  readonly registry: Registry;
+  readonly prefix: string;
+  readonly tags: TagMap;
+  readonly sampleRate: number;
+  private readonly sinks: SinkSet;
+  /** `undefined` for a scope that is never muted, which is the case to keep fast. */
+  private readonly gate: (() => boolean) | undefined;
+
+  constructor(registry: Registry, options: ChildOptions, parent?: Scope) {
+    const { prefix, enabled = true } = options;
+    this.registry = registry;
+    this.sinks = registry.sinks;
+    this.prefix =
+      (parent?.prefix ?? '') + (prefix === undefined || prefix.endsWith('.') ? (prefix ?? '') : `${prefix}.`);
+    this.tags = mergeTags(parent?.tags ?? registry.tags, options.tags, registry.report);
+    this.sampleRate = options.sampleRate ?? parent?.sampleRate ?? 1;
+
+    const parentGate = parent?.gate;
+    if (typeof enabled === 'function') {
+      const read = (): boolean => Boolean(enabled());
+      // A predicate that throws leaves recording on: losing metrics silently is the worse failure.
+      this.gate = () => (parentGate?.() ?? true) && (callUser('enabled', registry.report, read) ?? true);
+    } else {
+      this.gate = enabled ? parentGate : () => false;
+    }
+  }
+
+  /** False while muted, and after the meter is closed. */
+  isRecording(): boolean {
+    return this.sinks.open && (this.gate === undefined || this.gate());
+  }
+}

@@ -1,0 +1,103 @@
+import type { Report } from '../faults.js';
+import { messageOf, ReqmeterError } from '../setup/errors.js';
+import { forgetAtExit, runAtExit } from './exit.js';
+import type { Sink } from './sink.js';
+import type { MeterStats } from './stats.js';
+
+type SinkTask = (sink: Sink, deadline: AbortSignal) => unknown;
+
+/** A process that is ending waits this long for a back end, and no longer. */
+const EXIT_TIMEOUT_MS = 2000;
+
+/** A meter's sinks, kept apart from one another's failures, with their shared flush and close. */
+export class SinkSet {
+  readonly all: readonly Sink[];
+  /** False once `close` is called. */
+  open = true;
+  recorded = 0;
+  errors = 0;
+  private readonly report: Report;
+  private readonly lastWords: (() => void)[] = [];
+  private recordedAtExit = -1;
+  private closing: Promise<void> | undefined;
+
+  constructor(sinks: readonly Sink[], report: Report) {
+    this.all = [...new Set(sinks)];
+    this.report = report;
+    if (sinks.some((sink) => sink.flush)) runAtExit(this.flushAtExit);
+  }
+
+  failed(sink: Sink | undefined, cause: unknown): void {
+    this.errors++;
+    const message = `The "${sink?.name ?? 'sink'}" sink failed: ${messageOf(cause)}`;
+    this.report(new ReqmeterError('ERR_REQMETER_SINK', message, { cause }));
+  }
+
+  /** Runs `callback` once, while recording still works, when the meter closes or the process runs out of work. */
+  beforeShutdown(callback: () => void): void {
+    this.lastWords.push(callback);
+  }
+
+  flush(timeoutMs: number): Promise<void> {
+    return this.closing ?? this.waitForAll(timeoutMs, (sink, deadline) => sink.flush?.(deadline));
+  }
+
+  close(timeoutMs: number): Promise<void> {
+    if (this.closing) return this.closing;
+    this.sayLastWords();
+    this.open = false;
+    forgetAtExit(this.flushAtExit);
+    this.closing = this.waitForAll(timeoutMs, (sink, deadline) =>
+      sink.close ? sink.close(deadline) : sink.flush?.(deadline),
+    );
+    return this.closing;
+  }
+
+  deliveries(): MeterStats['sinks'] {
+    return this.all.flatMap((sink) => {
+      try {
+        return sink.stats ? [{ name: sink.name ?? 'sink', ...sink.stats() }] : [];
+      } catch (cause) {
+        this.failed(sink, cause);
+        return [];
+      }
+    });
+  }
+
+  private sayLastWords(): void {
+    for (const callback of this.lastWords.splice(0)) callback();
+  }
+
+  // The flush gives the process new work, so `beforeExit` fires again. Only new values call for another flush.
+  private readonly flushAtExit = async (): Promise<void> => {
+    this.sayLastWords();
+    if (this.recordedAtExit === this.recorded) return;
+    await this.flush(EXIT_TIMEOUT_MS);
+    this.recordedAtExit = this.recorded;
+  };
+
+  private async waitForAll(timeoutMs: number, start: SinkTask): Promise<void> {
+    await Promise.all(this.all.map((sink) => this.waitFor(sink, timeoutMs, start)));
+  }
+
+  private async waitFor(sink: Sink, timeoutMs: number, start: SinkTask): Promise<void> {
+    const deadline = new AbortController();
+    let timer: NodeJS.Timeout | undefined;
+    // This timer is what keeps the process alive while the sink, whose own handles do not, finishes sending.
+    const timedOut = new Promise<void>((resolve) => {
+      timer = setTimeout(() => {
+        const message = `The "${sink.name ?? 'sink'}" sink did not finish sending within ${timeoutMs} ms`;
+        this.report(new ReqmeterError('ERR_REQMETER_TIMEOUT', message));
+        deadline.abort();
+        resolve();
+      }, timeoutMs);
+    });
+    try {
+      await Promise.race([start(sink, deadline.signal), timedOut]);
+    } catch (cause) {
+      this.failed(sink, cause);
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
