@@ -1,0 +1,92 @@
+import { randomUUID } from 'node:crypto';
+import { DEFAULT_ID_HEADER, isValidId } from './request-id.js';
+import { CONTEXT, contextStore, type RequestContext, type StoredContext } from './store.js';
+
+interface Carrier {
+  [CONTEXT]?: StoredContext;
+  /** Fastify's request and reply. */
+  raw?: Carrier;
+  /** Koa's context, and any response. */
+  req?: Carrier;
+}
+
+/**
+ * The context of the current request or job, or `undefined` outside one.
+ *
+ * @param req A request or response of Node or any framework, or a Koa context. With it, the answer is right even
+ * where the ambient context was lost. Default: the ambient context.
+ */
+export function getContext(req?: object): RequestContext | undefined {
+  if (req == null) return contextStore().getStore();
+  const carrier = req as Carrier;
+  return carrier[CONTEXT] ?? carrier.raw?.[CONTEXT] ?? carrier.req?.[CONTEXT] ?? carrier.raw?.req?.[CONTEXT];
+}
+
+/**
+ * The ID of the current request or job, or `undefined` outside one.
+ *
+ * @param req As for {@link getContext}. Default: the ambient context.
+ */
+export function getRequestId(req?: object): string | undefined {
+  return getContext(req)?.requestId;
+}
+
+/** Ties `fn` to the current context, for a callback that a pool or queue would call in another request's. */
+export function bindContext<This, Args extends unknown[], Result>(
+  fn: (this: This, ...args: Args) => Result,
+): (this: This, ...args: Args) => Result {
+  const store = contextStore();
+  const context = store.getStore();
+  function bound(this: This, ...args: Args): Result {
+    return store.run(context, () => fn.apply(this, args));
+  }
+  // Express tells error handlers from middleware by their number of parameters.
+  return Object.defineProperty(bound, 'length', { value: fn.length });
+}
+
+/**
+ * Runs a job with a request ID, so that its logs and outgoing calls carry it.
+ * An ID that is missing or invalid is replaced by a new UUID, as it would be for a request.
+ */
+export function runWithRequestId<T>(id: string | undefined, fn: () => T): T {
+  const store = contextStore();
+  const job: StoredContext = {
+    requestId: isValidId(id) ? id : randomUUID(),
+    idHeader: store.getStore()?.idHeader ?? DEFAULT_ID_HEADER,
+    route: undefined,
+    name: undefined,
+    traceId: undefined,
+    spanId: undefined,
+    fields: {},
+    tags: {},
+    // A job has no record of its own to leave out or to mark as failed.
+    ignore() {},
+    fail() {},
+  };
+  return store.run(job, fn);
+}
+
+/**
+ * A new object with `requestId`, any `traceId` and the context's fields. Empty outside a request.
+ *
+ * @example
+ * const logger = pino({ mixin: logFields });
+ */
+export function logFields(): Record<string, unknown> {
+  const context = contextStore().getStore();
+  if (context === undefined) return {};
+  const { requestId, traceId, fields } = context;
+  return traceId === undefined ? { ...fields, requestId } : { ...fields, requestId, traceId };
+}
+
+/**
+ * A new object with the request ID under its header, for an outgoing call. Empty outside a request.
+ *
+ * @param req As for {@link getContext}. Default: the ambient context.
+ * @example
+ * await fetch(url, { headers: forwardHeaders() });
+ */
+export function forwardHeaders(req?: object): Record<string, string> {
+  const context = getContext(req) as StoredContext | undefined;
+  return context === undefined ? {} : { [context.idHeader]: context.requestId };
+}

@@ -1,0 +1,17 @@
+/** The status of a request whose client left before any was sent. The number is nginx's. */
+export const CLIENT_LEFT = 499;
+
+/** Told how a response ended. It may be told more than once; the first time counts. */
+export interface EndListener {
+  end(status: number, aborted: boolean): void;
+}
+
+/** Works out, for one protocol, when a response is over and what the client was sent. */
+export interface Watch {
+  /** Called after each `writeHead`. */
+  headWritten(): void;
+  /** Called for each event of the response, before its listeners. */
+  observe(event: string | symbol): void;
+  /** Releases whatever the watch holds on the connection. */
+  stop(): void;
+}

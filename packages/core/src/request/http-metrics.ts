@@ -1,0 +1,153 @@
+import { callUser } from '../faults.js';
+import type { Exchange } from '../meter/exchange.js';
+import type { LiveSeries } from '../meter/live-series.js';
+import { followTags, LookupTree } from '../meter/lookup-tree.js';
+import type { Definition } from '../meter/metric.js';
+import type { Scope } from '../meter/scope.js';
+import { clip, mergeTags, type TagMap } from '../meter/tags.js';
+import type { Tags } from '../meter/types.js';
+import { HTTP_SERVER, statusClass } from './http-definitions.js';
+import type { Settings } from './settings.js';
+
+/** A request that has ended, as its metrics need it. */
+export interface Measured extends Exchange {
+  readonly name: string | undefined;
+  readonly status: number;
+  readonly aborted: boolean;
+  readonly requestBytes: number | undefined;
+  readonly responseBytes: number | undefined;
+  /** What the app put in `getContext().tags`. */
+  readonly ownTags: Tags | undefined;
+  /** The framework's request and response, for callbacks. */
+  readonly appRequest: unknown;
+  readonly appResponse: unknown;
+}
+
+interface RequestSeries {
+  readonly duration: LiveSeries;
+  readonly requests: LiveSeries;
+  readonly requestSize: LiveSeries | undefined;
+  readonly responseSize: LiveSeries | undefined;
+}
+
+/** Records requests on one meter with one set of settings, remembering each series by the values that select it. */
+export class HttpMetrics {
+  readonly scope: Scope;
+  readonly settings: Settings;
+  private readonly fixedTags: TagMap;
+  /** Empty unless some layer's `tags` is a function; then all of them, since order decides who wins. */
+  private readonly computedTags: Settings['tags'];
+  private readonly requestSeries: LookupTree<RequestSeries>;
+  private readonly errorSeries: LookupTree<LiveSeries>;
+  /** One for each known method, and `_OTHER`. */
+  private readonly activeSeries = new Map<string, LiveSeries>();
+
+  constructor(scope: Scope, settings: Settings) {
+    const { maxSeries, report } = scope.registry;
+    const objects = settings.tags.filter((tags) => typeof tags !== 'function');
+    const allFixed = objects.length === settings.tags.length;
+    this.scope = scope;
+    this.settings = settings;
+    this.fixedTags = allFixed ? objects.reduce((all, tags) => mergeTags(all, tags, report), scope.tags) : scope.tags;
+    this.computedTags = allFixed ? [] : settings.tags;
+    this.requestSeries = new LookupTree(maxSeries * 2);
+    this.errorSeries = new LookupTree(maxSeries * 2);
+  }
+
+  /** The gauge of requests in flight. It takes only the root meter's tags, as the route is not yet known. */
+  active(rawMethod: string): LiveSeries {
+    const known = this.activeSeries.get(rawMethod);
+    if (known) return known;
+    const method = this.methodTag(rawMethod);
+    const own = new Map([['method', method]]);
+    const series = this.seriesFor(HTTP_SERVER.active, new Map([...this.scope.registry.tags, ...own]), own);
+    this.activeSeries.set(method, series);
+    return series;
+  }
+
+  record(request: Measured, route: string, durationMs: number): void {
+    const { sampleRate } = this.scope;
+    const tags = this.tagsOf(request);
+    const outcome = request.aborted ? -request.status : request.status;
+    const method = this.methodTag(request.method);
+    const branch = this.requestSeries.root.next?.get(route)?.next?.get(request.name)?.next?.get(method);
+    const leaf = branch?.next?.get(outcome);
+    const series =
+      (tags === undefined ? leaf : followTags(leaf, tags))?.value ?? this.bindRequest(request, route, outcome, tags);
+
+    series.duration.record(durationMs, sampleRate, request);
+    series.requests.record(1, sampleRate, request);
+    if (series.requestSize && request.requestBytes !== undefined) {
+      series.requestSize.record(request.requestBytes, sampleRate, request);
+    }
+    if (series.responseSize && request.responseBytes !== undefined) {
+      series.responseSize.record(request.responseBytes, sampleRate, request);
+    }
+    if (request.errorType !== undefined) this.errors(request, route, tags).record(1, sampleRate, request);
+  }
+
+  private methodTag(method: string): string {
+    return this.settings.knownMethods.has(method) ? method : '_OTHER';
+  }
+
+  private tagsOf({ ownTags, appRequest, appResponse }: Measured): Tags | undefined {
+    if (this.computedTags.length === 0) return ownTags;
+    const { report } = this.scope.registry;
+    let all: Tags | undefined;
+    for (const source of this.computedTags) {
+      const tags = typeof source === 'function' ? callUser('tags', report, source, appRequest, appResponse) : source;
+      if (tags) all = all ? { ...all, ...tags } : tags;
+    }
+    return all && ownTags ? { ...all, ...ownTags } : (ownTags ?? all);
+  }
+
+  /** All the tags of a series, and those that it keeps in overflow. The built-in ones win over the user's. */
+  private describe(request: Measured, route: string, tags: Tags | undefined, outcome: TagMap): [TagMap, TagMap] {
+    const method = this.methodTag(request.method);
+    const all = new Map(mergeTags(this.fixedTags, tags, this.scope.registry.report));
+    all.set('method', method).set('route', clip(route));
+    if (request.name !== undefined) all.set('route_name', request.name);
+    return [new Map([...all, ...outcome]), new Map([['method', method], ['route', 'overflow'], ...outcome])];
+  }
+
+  private bindRequest(request: Measured, route: string, outcome: number, tags: Tags | undefined): RequestSeries {
+    const { status, aborted, name, method } = request;
+    const statusTags = new Map([
+      ['status', String(status)],
+      ['status_class', statusClass(status, aborted)],
+    ]);
+    const described = this.describe(request, route, tags, statusTags);
+    const { sizes } = this.settings;
+    const series = {
+      duration: this.seriesFor(HTTP_SERVER.duration, ...described),
+      requests: this.seriesFor(HTTP_SERVER.requests, ...described),
+      requestSize: sizes ? this.seriesFor(HTTP_SERVER.requestSize, ...described) : undefined,
+      responseSize: sizes ? this.seriesFor(HTTP_SERVER.responseSize, ...described) : undefined,
+    };
+    if (!series.duration.overflow)
+      this.requestSeries.store([route, name, this.methodTag(method), outcome], tags, series);
+    return series;
+  }
+
+  private errors(request: Measured, route: string, tags: Tags | undefined): LiveSeries {
+    const keys = [route, request.name, this.methodTag(request.method), request.errorType];
+    let branch = this.errorSeries.root as typeof this.errorSeries.root | undefined;
+    for (const key of keys) branch = branch?.next?.get(key);
+    const known = followTags(branch, tags ?? {})?.value;
+    if (known) return known;
+
+    const [all, inOverflow] = this.describe(request, route, tags, new Map());
+    // An error's name is the app's text, so it cannot be trusted to be few in overflow.
+    const series = this.seriesFor(
+      HTTP_SERVER.errors,
+      new Map(all).set('error_type', clip(request.errorType ?? '_OTHER')),
+      new Map(inOverflow).set('error_type', '_OTHER'),
+    );
+    if (!series.overflow) this.errorSeries.store(keys, tags, series);
+    return series;
+  }
+
+  private seriesFor(definition: Definition, tags: TagMap, overflowTags: TagMap): LiveSeries {
+    return this.scope.registry.builtIn(definition).seriesFor(tags, overflowTags);
+  }
+}

@@ -1,0 +1,70 @@
+import type { Report } from '../faults.js';
+import type { Scope } from '../meter/scope.js';
+import type { Tracer } from '../tracer.js';
+import { HttpMetrics } from './http-metrics.js';
+import { DEFAULT_SETTINGS, override, type Settings } from './settings.js';
+
+/** What one `instrument`, `named` or `wrap` contributes to the requests that pass it. */
+export interface Layer {
+  readonly name: string | undefined;
+  readonly scope: Scope | undefined;
+  readonly overrides: Partial<Settings>;
+  /** Takes faults while no meter is there to. */
+  readonly report: Report;
+}
+
+/**
+ * What to do for a request that has passed a given sequence of layers. Plans are merged once and reused, so a request
+ * merges no options. There is one for each sequence that the app's own structure allows.
+ */
+export class Plan {
+  readonly settings: Settings;
+  /** One for each meter that measures the request. */
+  readonly measured: readonly HttpMetrics[];
+  readonly tracer: Tracer | undefined;
+  readonly report: Report;
+  readonly countsBytes: boolean;
+  private readonly meters: readonly HttpMetrics[];
+  private readonly layers: readonly Layer[];
+  private readonly successors = new WeakMap<Layer, Plan>();
+
+  constructor(layer: Layer, previous?: Plan) {
+    this.layers = [...(previous?.layers ?? []), layer];
+    this.settings = override(previous?.settings ?? DEFAULT_SETTINGS, layer.overrides);
+    this.meters = metersAfter(layer, previous?.meters ?? [], this.settings);
+    this.measured = this.meters.filter((meter) => !meter.settings.ignored);
+    this.tracer = this.measured.flatMap((meter) => meter.scope.registry.sinks.all).find((sink) => sink.tracer)?.tracer;
+    this.report = layer.scope?.registry.report ?? previous?.report ?? layer.report;
+    this.countsBytes = this.settings.accessLog !== undefined || this.measured.some((meter) => meter.settings.sizes);
+  }
+
+  has(layer: Layer): boolean {
+    return this.layers.includes(layer);
+  }
+
+  /** The plan once `layer` is passed too. */
+  after(layer: Layer): Plan {
+    let plan = this.successors.get(layer);
+    if (plan === undefined) {
+      plan = new Plan(layer, this);
+      this.successors.set(layer, plan);
+    }
+    return plan;
+  }
+}
+
+function metersAfter(layer: Layer, meters: readonly HttpMetrics[], settings: Settings): HttpMetrics[] {
+  const { scope, overrides } = layer;
+  // A child counts as its parent: measuring with both would count the request twice in the same sinks.
+  const isLayersMeter = (meter: HttpMetrics): boolean => meter.scope.registry === scope?.registry;
+  const added = scope !== undefined && !meters.some(isLayersMeter);
+  // A second app-wide layer with a meter of its own is a separate set-up, not an override of the first.
+  if (added && layer.name === undefined && meters.length > 0) {
+    return [...meters, new HttpMetrics(scope, override(DEFAULT_SETTINGS, overrides))];
+  }
+  const kept = meters.map(
+    (meter) =>
+      new HttpMetrics(scope && isLayersMeter(meter) ? scope : meter.scope, override(meter.settings, overrides)),
+  );
+  return added ? [...kept, new HttpMetrics(scope, settings)] : kept;
+}
