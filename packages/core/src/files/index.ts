@@ -1,1 +1,2 @@
-export {};
+export { parseJson } from './json.js';
+export { readTextFile } from './text-file.js';
