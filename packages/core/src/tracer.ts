@@ -25,8 +25,33 @@ export interface RequestSpan {
   end(outcome: RequestOutcome): void;
 }
 
-/** Span hooks that a sink may offer. A request uses the first tracer among its meters' sinks. */
+/** An outgoing call. It is also the exchange that recorders get when the call ends. */
+export interface OutgoingCall extends Exchange {
+  /** `'node'` for node:http and node:https; `'undici'` for `fetch` and the undici package. */
+  readonly client: 'node' | 'undici';
+  /** In lower case. An IPv6 address has no brackets. */
+  readonly host: string;
+  readonly port: number;
+  /** The query string with its `?`, or `''`. It may hold secrets. */
+  readonly query: string;
+  /** `undefined` until there is a response. */
+  readonly status: number | undefined;
+}
+
+/** The span of one outgoing call. */
+export interface CallSpan {
+  readonly traceId: string | undefined;
+  readonly spanId: string | undefined;
+  /** Headers that carry the trace. They go only to `forwardTo` hosts, and not at all if the caller set one of them. */
+  readonly headers: Readonly<Record<string, string>>;
+  /** Called once, when the call has its final `status` and `errorType`. */
+  end(): void;
+}
+
+/** Span hooks that a sink may offer. A request or call uses the first tracer among its meters' sinks. */
 export interface Tracer {
   /** Called once per request that is not ignored, before the app runs. */
   startRequest(req: NodeRequest, exchange: Exchange): RequestSpan | undefined;
+  /** Called once per outgoing call, in the caller's context. `parent` is the span of the request that makes it. */
+  startCall?(call: OutgoingCall, parent: RequestSpan | undefined): CallSpan | undefined;
 }

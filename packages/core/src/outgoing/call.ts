@@ -1,0 +1,79 @@
+import { contextStore, type StoredContext } from '../context/store.js';
+import type { CallSpan, OutgoingCall, RequestSpan } from '../tracer.js';
+import type { Destination } from './destination.js';
+import { CANCELLED } from './failure.js';
+import type { Watchers } from './watchers.js';
+
+/** The headers of a request that has not been sent yet. */
+export interface PendingHeaders {
+  has(name: string): boolean;
+  add(name: string, value: string): void;
+}
+
+/** One outgoing call from its start to its record. Each hop of a redirect is a call. */
+export class Call implements OutgoingCall {
+  readonly client: OutgoingCall['client'];
+  readonly method: string;
+  readonly scheme: Destination['scheme'];
+  readonly host: string;
+  readonly port: number;
+  readonly path: string;
+  readonly query: string;
+  /** Kept from the start: on a reused connection, later events come in an earlier request's context. */
+  readonly context: (StoredContext & { readonly span?: RequestSpan }) | undefined = contextStore().getStore();
+  readonly requestId: string | undefined = this.context?.requestId;
+  httpVersion: string | undefined;
+  status: number | undefined;
+  errorType: string | undefined;
+  private readonly watchers: Watchers;
+  private readonly startedAt = performance.now();
+  private span: CallSpan | undefined;
+  private ended = false;
+
+  constructor(watchers: Watchers, client: OutgoingCall['client'], method: string, destination: Destination) {
+    this.watchers = watchers;
+    this.client = client;
+    this.method = method;
+    this.scheme = destination.scheme;
+    this.host = destination.host;
+    this.port = destination.port;
+    this.path = destination.path;
+    this.query = destination.query;
+  }
+
+  get traceId(): string | undefined {
+    return this.span?.traceId ?? this.context?.traceId;
+  }
+
+  get spanId(): string | undefined {
+    return this.span?.spanId ?? this.context?.spanId;
+  }
+
+  /** Starts the span, if a sink traces, and adds the headers that the destination may have. */
+  start(headers: PendingHeaders): void {
+    const { context, watchers } = this;
+    this.span = watchers.startSpan(this, context?.span);
+    if ((context === undefined && this.span === undefined) || !watchers.forwardsTo(this)) return;
+    if (context && !headers.has(context.idHeader)) headers.add(context.idHeader, context.requestId);
+    // All or none: our `tracestate` would be wrong beside the caller's `traceparent`.
+    const trace = Object.entries(this.span?.headers ?? {});
+    if (trace.some(([name]) => headers.has(name))) return;
+    for (const [name, value] of trace) headers.add(name, value);
+  }
+
+  /** Records the call, as failed if there is an `errorType`. Only the first call counts. Never throws. */
+  end(errorType?: string): void {
+    if (this.ended) return;
+    this.ended = true;
+    const durationMs = performance.now() - this.startedAt;
+    // Clients that follow a redirect drop its body as a matter of course.
+    const redirected = this.status !== undefined && this.status >= 300 && this.status < 400;
+    this.errorType = redirected && errorType === CANCELLED ? undefined : errorType;
+    try {
+      this.watchers.record(this, durationMs);
+      this.span?.end();
+    } catch (cause) {
+      this.watchers.failed(cause);
+    }
+  }
+}

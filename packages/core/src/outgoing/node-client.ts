@@ -1,0 +1,94 @@
+import { Agent, ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import { Call } from './call.js';
+import { DEFAULT_PORTS, destinationOf, normalHost, type Origin, originOf } from './destination.js';
+import { CANCELLED, failureType, TIMED_OUT } from './failure.js';
+import { before, pinContext } from './methods.js';
+import { headerOf, pendingHeaders } from './node-headers.js';
+import type { Watchers } from './watchers.js';
+
+function peerOf(request: ClientRequest, options: RequestOptions | undefined): Origin {
+  const scheme = request.protocol === 'https:' ? 'https' : 'http';
+  const host = normalHost(request.host);
+  if (options?.port) return { scheme, host, port: Number(options.port) };
+  // Only an agent is told the port. The Host header has it too, unless the caller made that name another host.
+  const url = `${scheme}://${headerOf(request, 'host') ?? ''}`;
+  const named = URL.canParse(url) ? originOf(url) : undefined;
+  return named?.host === host ? named : { scheme, host, port: DEFAULT_PORTS[scheme] };
+}
+
+/** Ends `call` when `request` ends. It adds no listener, since one for `response` or `error` changes what Node does. */
+function follow(request: ClientRequest, call: Call): void {
+  let response: IncomingMessage | undefined;
+  let timedOut = false;
+  let givenUp: string | undefined;
+
+  function onResponse(message: IncomingMessage): void {
+    response = message;
+    call.status = message.statusCode;
+    call.httpVersion = message.httpVersion;
+    // The parser pushes `null` after the last byte, whether or not the caller ever reads the body.
+    before(message, 'push', (chunk) => {
+      if (chunk === null && message.complete) call.end();
+    });
+  }
+
+  function onClose(): void {
+    if (response?.complete) call.end();
+    else call.end(givenUp ?? (response?.errored ? failureType(response.errored) : CANCELLED));
+  }
+
+  before(request, 'emit', (event, subject) => {
+    if (event === 'response') onResponse(subject as IncomingMessage);
+    else if (event === 'timeout') timedOut = true;
+    else if (event === 'error') call.end(givenUp ?? failureType(subject));
+    else if (event === 'close') onClose();
+    else if (event === 'upgrade' || event === 'connect') {
+      onResponse(subject as IncomingMessage);
+      call.end();
+    }
+  });
+  // Node reports the caller's own `destroy()` as ECONNRESET, as if the server had hung up.
+  before(request, 'destroy', (error) => {
+    if (timedOut) givenUp ??= TIMED_OUT;
+    givenUp ??= error ? failureType(error) : CANCELLED;
+    if (response === undefined) call.end(givenUp);
+  });
+  // Redirects and retries start in these listeners.
+  pinContext(request, 'emit', call.context);
+}
+
+/**
+ * Sees every request of node:http and node:https, and returns a function that stops.
+ * The hooks are on prototypes, so it does not matter how or when a module got hold of `request` or `get`.
+ */
+export function hookNodeClient(current: () => Watchers): () => void {
+  const seen = new WeakSet<ClientRequest>();
+
+  function begin(request: ClientRequest, options?: RequestOptions): void {
+    const watchers = current();
+    try {
+      // Agents that tunnel hand each other stand-ins for a request.
+      if (!(request instanceof ClientRequest) || seen.has(request)) return;
+      seen.add(request);
+      const call = new Call(watchers, 'node', request.method, destinationOf(peerOf(request, options), request.path));
+      follow(request, call);
+      call.start(pendingHeaders(request));
+    } catch (cause) {
+      watchers.failed(cause);
+    }
+  }
+
+  function beginWithoutAgent(this: ClientRequest): void {
+    begin(this);
+  }
+
+  const removers = [
+    before(Agent.prototype, 'addRequest', begin),
+    // With `createConnection`, or an agent not built on Node's, a request is seen at its socket or its first write.
+    before(ClientRequest.prototype, 'onSocket', beginWithoutAgent),
+    before(ClientRequest.prototype, '_implicitHeader', beginWithoutAgent),
+  ];
+  return () => {
+    for (const remove of removers) remove();
+  };
+}
