@@ -1,1 +1,85 @@
-export {};
+import {
+  createInstrumentation,
+  getContext,
+  type Instrumentation,
+  type InstrumentOptions,
+  type NodeRequest,
+} from '@reqmeter/core';
+import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
+import fastifyPlugin from 'fastify-plugin';
+import { replaceId } from './request-id.js';
+
+/**
+ * Options of {@link instrument} and {@link named}. `tags` and `route` get Fastify's request and reply.
+ * `ignore` and `requestId.trust` get Node's request, because they run before Fastify has made its own.
+ */
+export type FastifyOptions = InstrumentOptions<FastifyRequest, FastifyReply, NodeRequest>;
+
+/** The route options that {@link named} returns. Spread them to add others. */
+export interface NamedRoute {
+  config: { reqmeter: Instrumentation };
+  onRequest(request: unknown, reply: unknown, done: () => void): void;
+  onError(request: object, reply: unknown, error: unknown, done: () => void): void;
+}
+
+function follow(
+  instrumentation: Instrumentation,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  done: () => void,
+): void {
+  const { url, config } = request.routeOptions;
+  const tracked = instrumentation.enter(request.raw, reply.raw);
+  // Taken from the config now, so that the route has its name even if an app-wide hook answers before its own.
+  (config as Partial<NamedRoute['config']> | undefined)?.reqmeter?.enter(request.raw, reply.raw);
+  tracked.appRequest = request;
+  tracked.appResponse = reply;
+  // @fastify/cors answers preflights from a catch-all route, which is no route of the app's.
+  tracked.matched = (url === '*' || url === '/*') && request.method === 'OPTIONS' ? undefined : url;
+  if (request.id !== tracked.requestId) replaceId(request, reply, tracked.requestId);
+  tracked.run(done);
+}
+
+function onError(request: object, _reply: unknown, error: unknown, done: () => void): void {
+  getContext(request)?.fail(error);
+  done();
+}
+
+async function register(app: FastifyInstance, options: FastifyOptions): Promise<void> {
+  const instrumentation = createInstrumentation('instrument', options);
+  const isWholeApp = Object.getPrototypeOf(app) === Object.prototype;
+  // Fastify answers a malformed URL, and every request while it closes, without running any hook.
+  if (isWholeApp) app.server.prependListener('request', (req, res) => instrumentation.enter(req, res));
+  app.setGenReqId((req) => instrumentation.enter(req).requestId);
+  app.addHook('onRequest', (request, reply, done) => follow(instrumentation, request, reply, done));
+  app.addHook('onError', onError);
+  app.addHook('onClose', async () => options.meter?.flush());
+}
+
+/**
+ * The plugin. Register it before other plugins. Closing the app flushes the meter. Every option is optional.
+ *
+ * @example
+ * await app.register(instrument, { meter, accessLog: true });
+ */
+export const instrument: FastifyPluginAsync<FastifyOptions> = fastifyPlugin(register, {
+  name: 'reqmeter',
+  fastify: '5.x',
+});
+
+/**
+ * Route options that name one route and override the app's options for it.
+ * With a `meter`, they work without the plugin.
+ *
+ * @example
+ * app.get('/', named('home'), handler);
+ */
+export function named(name: string, options?: FastifyOptions): NamedRoute {
+  const instrumentation = createInstrumentation('named()', options, { name });
+  return {
+    config: { reqmeter: instrumentation },
+    onRequest: (request, reply, done) =>
+      follow(instrumentation, request as FastifyRequest, reply as FastifyReply, done),
+    onError,
+  };
+}

@@ -1,0 +1,69 @@
+import { type App, isMountedAtRoot, type Layer, layersOf, type RoutedRequest } from './internals.js';
+import { declaredMount, type Place } from './place.js';
+import { mountTemplateOf } from './templates.js';
+
+/** Where a layer is declared, and how much of `req.baseUrl` the mounts around it consumed. */
+export interface Location {
+  readonly place: Place;
+  readonly consumed: number;
+}
+
+/** Stops a router that is mounted inside itself. */
+const MAX_DEPTH = 32;
+
+/** The request's apps, from the outermost to the current one. */
+export function appsOf(req: RoutedRequest): App[] {
+  const apps: App[] = [];
+  for (let app = req.app; app && apps.length < MAX_DEPTH; app = app.parent) apps.unshift(app);
+  return apps;
+}
+
+function matchedText(layer: Layer, path: string): string | undefined {
+  // Older routers write the result onto the layer, so a stand-in takes it.
+  const standIn: Layer = Object.create(layer);
+  try {
+    const match = standIn.match?.(path || '/');
+    return match ? (match === true ? standIn.path : match.path)?.replace(/\/$/, '') : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+// Express hides a sub-app inside a function, whose name a minifier changes. The app still knows its mount path.
+function mayMount(layer: Layer, app: App): boolean {
+  const declared = declaredMount(layer);
+  if (declared !== undefined && app.mountpath !== undefined && declared === mountTemplateOf(app.mountpath)) return true;
+  return layer.name === 'mounted_app' || declared === undefined;
+}
+
+/**
+ * Finds the mounts that led a request to a layer, by matching `req.baseUrl` against the app again.
+ * Needed only when instrumentation first meets the request below a mount, having missed the way there.
+ */
+export function locate(req: RoutedRequest, root: Place, isTarget: (layer: Layer) => boolean): Location {
+  const baseUrl = req.baseUrl ?? '';
+
+  function search(layers: readonly Layer[], at: Location, apps: App[], depth: number): Location | undefined {
+    const rest = baseUrl.slice(at.consumed);
+    for (const layer of depth < MAX_DEPTH ? layers : []) {
+      const text = layer.route ? '' : matchedText(layer, rest);
+      if (text === rest && isTarget(layer)) return at;
+      if (text === undefined || layer.route) continue;
+      const [subApp, ...deeper] = apps;
+      const router = layersOf(layer.handle);
+      const inner = router ?? (subApp && mayMount(layer, subApp) ? layersOf(subApp) : undefined);
+      if (inner === undefined) continue;
+      const place = isMountedAtRoot(layer) ? at.place : at.place.inside(layer, text);
+      const found = search(inner, { place, consumed: at.consumed + text.length }, router ? apps : deeper, depth + 1);
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  const top = { place: root, consumed: 0 };
+  if (baseUrl === '') return top;
+  const [outermost, ...subApps] = appsOf(req);
+  return (
+    search(layersOf(outermost) ?? [], top, subApps, 0) ?? { place: root.insideUnknown(), consumed: baseUrl.length }
+  );
+}
