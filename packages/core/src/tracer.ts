@@ -38,12 +38,19 @@ export interface OutgoingCall extends Exchange {
   readonly status: number | undefined;
 }
 
+/** The headers of a call that has not been sent yet. Names match in any letter case. */
+export interface PendingHeaders {
+  has(name: string): boolean;
+  /** Adds a header that the call does not have. Throws if the name or value is not valid. */
+  add(name: string, value: string): void;
+}
+
 /** The span of one outgoing call. */
 export interface CallSpan {
   readonly traceId: string | undefined;
   readonly spanId: string | undefined;
-  /** Headers that carry the trace. They go only to `forwardTo` hosts, and not at all if the caller set one of them. */
-  readonly headers: Readonly<Record<string, string>>;
+  /** Adds the headers that carry the trace. Called only for `forwardTo` hosts. */
+  propagate(headers: PendingHeaders): void;
   /** Called once, when the call has its final `status` and `errorType`. */
   end(): void;
 }

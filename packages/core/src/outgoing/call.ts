@@ -1,14 +1,8 @@
 import { contextStore, type StoredContext } from '../context/store.js';
-import type { CallSpan, OutgoingCall, RequestSpan } from '../tracer.js';
+import type { CallSpan, OutgoingCall, PendingHeaders, RequestSpan } from '../tracer.js';
 import type { Destination } from './destination.js';
 import { CANCELLED } from './failure.js';
 import type { Watchers } from './watchers.js';
-
-/** The headers of a request that has not been sent yet. */
-export interface PendingHeaders {
-  has(name: string): boolean;
-  add(name: string, value: string): void;
-}
 
 /** One outgoing call from its start to its record. Each hop of a redirect is a call. */
 export class Call implements OutgoingCall {
@@ -55,10 +49,7 @@ export class Call implements OutgoingCall {
     this.span = watchers.startSpan(this, context?.span);
     if ((context === undefined && this.span === undefined) || !watchers.forwardsTo(this)) return;
     if (context && !headers.has(context.idHeader)) headers.add(context.idHeader, context.requestId);
-    // All or none: our `tracestate` would be wrong beside the caller's `traceparent`.
-    const trace = Object.entries(this.span?.headers ?? {});
-    if (trace.some(([name]) => headers.has(name))) return;
-    for (const [name, value] of trace) headers.add(name, value);
+    this.span?.propagate(headers);
   }
 
   /** Records the call, as failed if there is an `errorType`. Only the first call counts. Never throws. */

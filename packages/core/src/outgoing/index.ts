@@ -1,2 +1,2 @@
-export type { CallSpan, OutgoingCall } from '../tracer.js';
+export type { CallSpan, OutgoingCall, PendingHeaders } from '../tracer.js';
 export { instrumentOutgoing, type OutgoingOptions } from './instrument-outgoing.js';

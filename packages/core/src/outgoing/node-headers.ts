@@ -1,5 +1,5 @@
 import { type ClientRequest, validateHeaderName, validateHeaderValue } from 'node:http';
-import type { PendingHeaders } from './call.js';
+import type { PendingHeaders } from '../tracer.js';
 
 /** Where node:http keeps a request's head once it is text. */
 interface Rendered {

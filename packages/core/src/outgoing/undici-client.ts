@@ -1,6 +1,7 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { TLSSocket } from 'node:tls';
-import { Call, type PendingHeaders } from './call.js';
+import type { PendingHeaders } from '../tracer.js';
+import { Call } from './call.js';
 import { destinationOf, originOf } from './destination.js';
 import { failureType } from './failure.js';
 import { before, pinContext } from './methods.js';

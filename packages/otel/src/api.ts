@@ -1,0 +1,14 @@
+import { createRequire } from 'node:module';
+import type * as OpenTelemetry from '@opentelemetry/api';
+import { loadPeer } from '@reqmeter/core';
+
+/** The exports of @opentelemetry/api. */
+export type Api = typeof OpenTelemetry;
+
+/** The instrumentation scope of every metric and span. */
+export const SCOPE_NAME = 'reqmeter';
+
+/** Loads the API at set-up, not at import, so that a missing one can be explained. */
+export function loadApi(): Api {
+  return loadPeer('reqmeter/otel', '@opentelemetry/api', () => createRequire(import.meta.url)('@opentelemetry/api'));
+}
