@@ -1,1 +1,1 @@
-export {};
+export { collectRuntimeMetrics, type RuntimeMetricsOptions } from './collect.js';
