@@ -1,0 +1,85 @@
+import { type Answer, type Notice, tell, wantsPage } from './answers.js';
+import { Flow, type Visit } from './flow.js';
+import type { Settings } from './options.js';
+import { getUser, setUser, type User } from './user.js';
+import { addUserHeaders, removeUserHeaders } from './user-headers.js';
+
+const SIGN_IN_REQUIRED: Notice = {
+  status: 401,
+  title: 'Sign-in required',
+  error: 'sign_in_required',
+  message: 'This request needs a session. Open the site in a browser to sign in.',
+  headers: { 'WWW-Authenticate': 'OpenID-Connect' },
+};
+
+const CROSS_SITE_LOGOUT: Notice = {
+  status: 403,
+  title: 'Not signed out',
+  error: 'cross_site',
+  message: 'Another site asked to sign you out. Use the link on this site instead.',
+};
+
+function onlyMethods(allow: string): Notice {
+  const message = `This address takes only ${allow}.`;
+  return { status: 405, title: 'Method not allowed', error: 'method_not_allowed', message, headers: { Allow: allow } };
+}
+
+async function turnAway({ req, context }: Visit, notice: Notice): Promise<Answer> {
+  return tell(req, context.requestId, notice);
+}
+
+/** Decides what becomes of each request, for every framework. */
+export class Gate {
+  private readonly settings: Settings;
+  private readonly flow: Flow;
+  /** The requests that this client has admitted. The context's user could be another client's. */
+  private readonly admitted = new WeakSet<object>();
+
+  constructor(settings: Settings) {
+    this.settings = settings;
+    this.flow = new Flow(settings);
+  }
+
+  /** The answer to send, or `undefined` to let the request through. The promise never rejects. */
+  check(visit: Visit, userRequired: boolean): Promise<Answer> | undefined {
+    const { req, url } = visit;
+    if (!this.admitted.has(req)) {
+      // If there is a user, the headers have been cleaned already and what they hold now is ours.
+      if (!getUser(req)) removeUserHeaders(req);
+      this.admit(visit, this.flow.recognise(req));
+    }
+    const [path = ''] = url.split('?', 1);
+    if (path === this.settings.callbackPath) return this.callback(visit, path);
+    if (path === this.settings.logoutPath) return this.logout(visit, path);
+    if (!userRequired || this.admitted.has(req)) return undefined;
+    // A browser comes back with a GET, so redirecting any other method would silently lose the request.
+    return req.method === 'GET' && wantsPage(req) ? this.flow.begin(visit) : turnAway(visit, SIGN_IN_REQUIRED);
+  }
+
+  private admit({ req, context }: Visit, user: User | undefined): void {
+    if (!user) return;
+    if (getUser(req)) removeUserHeaders(req);
+    this.admitted.add(req);
+    setUser(context, user, this.settings.logClaims);
+    if (this.settings.forwardUser) addUserHeaders(req);
+  }
+
+  private async callback(visit: Visit, path: string): Promise<Answer> {
+    const { req, url, context } = visit;
+    context.route = path;
+    // Loggers such as morgan read the URL when the response ends, and would write the code.
+    Object.assign(req, { url: req.url?.split('?', 1)[0] }, 'originalUrl' in req && { originalUrl: path });
+    if (req.method !== 'GET') return turnAway(visit, onlyMethods('GET'));
+    const { answer, user } = await this.flow.finish(visit, new URLSearchParams(url.slice(path.length)));
+    this.admit(visit, user);
+    return answer;
+  }
+
+  private logout(visit: Visit, path: string): Promise<Answer> {
+    const { req, context } = visit;
+    context.route = path;
+    if (req.method !== 'GET' && req.method !== 'POST') return turnAway(visit, onlyMethods('GET, POST'));
+    if (req.headers['sec-fetch-site'] === 'cross-site') return turnAway(visit, CROSS_SITE_LOGOUT);
+    return this.flow.logout(visit);
+  }
+}

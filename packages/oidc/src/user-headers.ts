@@ -1,0 +1,73 @@
+import type { IncomingMessage } from 'node:http';
+import type { NodeRequest } from '@reqmeter/core';
+import { getUser } from './user.js';
+
+const HEADERS = { sub: 'X-User-Sub', email: 'X-User-Email', name: 'X-User-Name' } as const;
+
+// CGI, and the servers modelled on it, read `X_User_Sub` and `X.User.Sub` as the same header.
+const USER_HEADER = /^x[^a-z\d]user[^a-z\d](?:sub|email|name)$/i;
+
+// All but visible ASCII; `%`, so that decoding is exact; and what has a meaning in header lists or quoted text.
+const NEEDS_ENCODING = /[^!-~]+|[%",;\\]/g;
+
+function encode(text: string): string {
+  // Through a Buffer because encodeURIComponent throws on half a surrogate pair.
+  return text.replace(NEEDS_ENCODING, (run) => Buffer.from(run).toString('hex').toUpperCase().replace(/../g, '%$&'));
+}
+
+/**
+ * A new object with `X-User-Sub`, `X-User-Email` and `X-User-Name` for an outgoing call, as far as they are known.
+ * Values are percent-encoded UTF-8: `decodeURIComponent` restores them. Empty without a signed-in user.
+ *
+ * @param req As for {@link getUser}. Default: the ambient context.
+ * @example
+ * await fetch(url, { headers: { ...forwardHeaders(), ...userHeaders() } });
+ */
+export function userHeaders(req?: object): Record<string, string> {
+  const user = getUser(req);
+  const headers: Record<string, string> = {};
+  for (const claim of ['sub', 'email', 'name'] as const) {
+    if (user?.[claim] !== undefined) headers[HEADERS[claim]] = encode(user[claim]);
+  }
+  return headers;
+}
+
+/** Replaces or removes a header in `headers`, `headersDistinct` and `rawHeaders` alike. */
+function replaceHeader(req: NodeRequest, name: string, value: string | undefined): void {
+  // Read first: Node builds both objects on demand, counting on `rawHeaders` to have its original length.
+  const {
+    headers,
+    headersDistinct = {},
+    rawHeaders = [],
+  } = req as Pick<NodeRequest, 'headers'> & Partial<IncomingMessage>;
+  const key = name.toLowerCase();
+  for (let at = rawHeaders.length - 2; at >= 0; at -= 2) {
+    if (rawHeaders[at]?.toLowerCase() === key) rawHeaders.splice(at, 2);
+  }
+  if (value === undefined) {
+    delete headers[key];
+    delete headersDistinct[key];
+  } else {
+    headers[key] = value;
+    headersDistinct[key] = [value];
+    rawHeaders.push(name, value);
+  }
+}
+
+/** Removes the user headers from a request, however they are spelt. */
+export function removeUserHeaders(req: NodeRequest): void {
+  // Past `maxHeadersCount`, a header can be in the raw list alone.
+  const rawNames = req.rawHeaders?.filter((_, at) => at % 2 === 0) ?? [];
+  const sent = [...Object.keys(req.headers), ...rawNames].filter((name) => USER_HEADER.test(name));
+  for (const name of new Set(sent.map((each) => each.toLowerCase()))) replaceHeader(req, name, undefined);
+
+  // A proxy drops what Connection names, which would let a client take its identity off the request.
+  const options = req.headers.connection?.split(',').map((option) => option.trim()) ?? [];
+  const kept = options.filter((option) => !USER_HEADER.test(option));
+  if (kept.length < options.length) replaceHeader(req, 'Connection', kept.join(', ') || undefined);
+}
+
+/** Writes the signed-in user into the request's own headers. */
+export function addUserHeaders(req: NodeRequest): void {
+  for (const [name, value] of Object.entries(userHeaders(req))) replaceHeader(req, name, value);
+}

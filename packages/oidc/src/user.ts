@@ -1,0 +1,56 @@
+import { getContext, type RequestContext } from '@reqmeter/core';
+
+/** Who made the request. */
+export interface User {
+  /** The provider's stable identifier, and the only claim fit to identify an account. */
+  readonly sub: string;
+  readonly email?: string;
+  /** Whether the provider has checked that the address is the user's. Missing if it did not say. */
+  readonly emailVerified?: boolean;
+  readonly name?: string;
+}
+
+/** Registered, so that the ESM and CommonJS builds see the same user. */
+const USER: unique symbol = Symbol.for('reqmeter.oidc.user');
+
+type ContextWithUser = RequestContext & { [USER]?: User };
+
+/** Three claims of this size, sealed, leave a cookie well within the 4096 bytes that browsers keep. */
+const MAX_CLAIM_BYTES = 768;
+
+/** The log field for each claim that can be logged. An entry's `name` is already the route's. */
+const LOG_FIELDS = { sub: 'sub', email: 'email', name: 'userName' } as const;
+
+function storable(claim: unknown): claim is string {
+  return typeof claim === 'string' && claim !== '' && Buffer.byteLength(JSON.stringify(claim)) <= MAX_CLAIM_BYTES;
+}
+
+/** The user that claims describe. A claim that does not fit is left out whole: a part could be someone else's. */
+export function userFrom(claims: Readonly<Record<string, unknown>>): User | undefined {
+  const { sub, email, email_verified: verified, name } = claims;
+  if (!storable(sub)) return undefined;
+  return {
+    sub,
+    ...(storable(email) && { email }),
+    ...(storable(email) && typeof verified === 'boolean' && { emailVerified: verified }),
+    ...(storable(name) && { name }),
+  };
+}
+
+/** Makes `user` the request's user, in place of any other, for {@link getUser} and for logs. */
+export function setUser(context: ContextWithUser, user: User, logClaims: readonly ('email' | 'name')[]): void {
+  if (context[USER]) for (const field of Object.values(LOG_FIELDS)) delete context.fields[field];
+  context[USER] = Object.freeze(user);
+  for (const claim of ['sub', ...logClaims] as const) {
+    if (user[claim] !== undefined) context.fields[LOG_FIELDS[claim]] = user[claim];
+  }
+}
+
+/**
+ * The signed-in user of the current request, or `undefined` if there is none.
+ *
+ * @param req A request or response of Node or any framework, or a Koa context. Default: the ambient context.
+ */
+export function getUser(req?: object): User | undefined {
+  return (getContext(req) as ContextWithUser | undefined)?.[USER];
+}
