@@ -1,0 +1,87 @@
+import { setImmediate } from 'node:timers/promises';
+import { ReqmeterError } from '@reqmeter/core';
+import type { Family } from '../family.js';
+import type { Report } from '../faults.js';
+import { histogramWriter, type RowWriter, summaryWriter, valueWriter } from './samples.js';
+import { escapeText } from './text.js';
+import { assignNames, type NamedFamily } from './unique-names.js';
+
+/** Prometheus' text format 0.0.4, or OpenMetrics 1.0, which adds exemplars. */
+export type Format = 'text' | 'openmetrics';
+
+/** The text of one scrape, in pieces. */
+export type Chunks = AsyncIterable<string> | Iterable<string>;
+
+/** Gathers what a scrape shows. Once it has resolved, nothing is left that can fail. */
+export type Expose = (format: Format) => Promise<Chunks>;
+
+/** Writes families as one scrape. */
+export type WriteFamilies = (families: readonly Family[], format: Format) => Chunks;
+
+/** The `Content-Type` of each format. */
+export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
+  text: 'text/plain; version=0.0.4; charset=utf-8',
+  openmetrics: 'application/openmetrics-text; version=1.0.0; charset=utf-8',
+};
+
+/** A millisecond or two of work. The event loop gets a turn after each chunk. */
+const CHUNK_LENGTH = 256 * 1024;
+
+/** The name and type on a family's `# TYPE` line. */
+function declare({ name, shape }: NamedFamily, openMetrics: boolean, used: ReadonlySet<string>): [string, string] {
+  if (shape.type === 'set') return [name, 'gauge'];
+  if (!openMetrics || shape.type !== 'counter') return [name, shape.type];
+  // OpenMetrics declares a counter without `_total`. Where it cannot, the type gives way and the samples stay.
+  const stem = /^(.+)_total$/.exec(name)?.[1];
+  return stem === undefined || used.has(stem) ? [name, 'unknown'] : [stem, 'counter'];
+}
+
+function writerFor({ name, shape }: NamedFamily, type: string, openMetrics: boolean): RowWriter {
+  if (type === 'histogram') return histogramWriter(name, shape, openMetrics);
+  return type === 'summary' ? summaryWriter(name, shape) : valueWriter(name, openMetrics && type === 'counter');
+}
+
+async function* chunksOf(
+  named: readonly NamedFamily[],
+  used: ReadonlySet<string>,
+  format: Format,
+): AsyncGenerator<string> {
+  const openMetrics = format === 'openmetrics';
+  let pieces: string[] = [];
+  let length = 0;
+  for (const family of named) {
+    const [name, type] = declare(family, openMetrics, used);
+    const help = escapeText(family.shape.help.trim() || name, openMetrics);
+    const write = writerFor(family, type, openMetrics);
+    pieces.push(`# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`);
+    for (const [labels, row] of family.rows) {
+      const text = write(labels, row);
+      pieces.push(text);
+      length += text.length;
+      if (length < CHUNK_LENGTH) continue;
+      yield pieces.join('');
+      pieces = [];
+      length = 0;
+      await setImmediate();
+    }
+  }
+  if (openMetrics) pieces.push('# EOF\n');
+  yield pieces.join('');
+}
+
+/** Builds the function that writes scrapes. It reports a clash of names in the first scrape that has it. */
+export function createWriter(report: Report): WriteFamilies {
+  let knownClashes = new Set<string>();
+  return (families, format) => {
+    const { named, used } = assignNames(families.filter((family) => family.rows.size > 0));
+    const renamed = named.filter(({ name, shape }) => name !== shape.name);
+    for (const { name, shape } of renamed.filter((family) => !knownClashes.has(family.name))) {
+      const message =
+        `The ${shape.origin}'s ${shape.type} ${shape.name} clashes with another metric, ` +
+        `so Prometheus gets it as ${name}. Rename one of them.`;
+      report(new ReqmeterError('ERR_REQMETER_NAME_CLASH', message));
+    }
+    knownClashes = new Set(renamed.map((family) => family.name));
+    return chunksOf(named, used, format);
+  };
+}
