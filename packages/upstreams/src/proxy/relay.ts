@@ -1,0 +1,106 @@
+import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { getContext, type NodeRequest, type NodeResponse } from '@reqmeter/core';
+import { answer } from '../answer.js';
+import { Call } from '../traffic/call.js';
+import { FAILURE_CODES } from '../traffic/failures.js';
+import type { PeerRequest, Receiver, ResponseHead, Traffic } from '../traffic/traffic.js';
+import { responseHeaders } from './response-headers.js';
+
+const STATUSES: Readonly<Record<string, number>> = {
+  [FAILURE_CODES.peer_failed]: 502,
+  [FAILURE_CODES.no_peers]: 503,
+  [FAILURE_CODES.timeout]: 504,
+};
+
+/** Takes an error that is the app's own, as Express's `next` does. */
+export type Next = (error: unknown) => void;
+
+/** One request that came to the proxy. */
+export interface Incoming {
+  readonly req: NodeRequest;
+  readonly res: NodeResponse;
+  readonly next: Next | undefined;
+  /** The header that carries the ID, in lower case. */
+  readonly idHeader: string;
+  readonly requestId: string;
+  /** The mount path that was cut from the URL, or `''`. */
+  readonly prefix: string;
+}
+
+/** The client's side of a proxied request: it gets the peer's response, or an answer of ours. */
+export class Relay implements Receiver {
+  private readonly incoming: Incoming;
+  /** The methods used here are the same for HTTP/2, but their overloads do not unite. */
+  private readonly res: ServerResponse;
+  private call: Call | undefined;
+  private bodyStarted = false;
+  private watchingDrain = false;
+
+  constructor(incoming: Incoming) {
+    this.incoming = incoming;
+    this.res = incoming.res as ServerResponse;
+  }
+
+  send(traffic: Traffic, request: PeerRequest): void {
+    const { req, res } = this.incoming;
+    const clientLeft = 'stream' in res && req.httpVersionMajor === 2 ? res.stream.destroyed : req.socket.destroyed;
+    if (clientLeft || res.writableEnded) return;
+    const call = new Call(traffic, request, this);
+    this.call = call;
+    // The response to a cancelled HTTP/2 HEAD never closes, but its stream does.
+    ('stream' in res && req.httpVersionMajor === 2 ? res.stream : res).on('close', () => call.abort());
+    call.start();
+  }
+
+  head(head: ResponseHead): void {
+    const { res } = this;
+    const { idHeader, requestId, prefix } = this.incoming;
+    if (res.headersSent) {
+      // Another middleware, such as a timeout, has answered.
+      this.call?.abort();
+      return;
+    }
+    const headers = responseHeaders(head, res, prefix);
+    if (headers[idHeader] !== undefined) headers[idHeader] = requestId;
+    try {
+      res.writeHead(head.status, headers);
+    } catch (error) {
+      // HTTP/2 refuses some heads that HTTP/1 allows. What is left of this one must not spoil the 502.
+      for (const name of Object.keys(headers)) res.removeHeader(name);
+      throw error;
+    }
+    if (headers['content-length'] === undefined) process.nextTick(() => this.bodyStarted || res.flushHeaders());
+  }
+
+  data(chunk: Buffer): boolean {
+    this.bodyStarted = true;
+    if (this.res.write(chunk)) return true;
+    if (!this.watchingDrain) this.res.on('drain', () => this.call?.resume());
+    this.watchingDrain = true;
+    return false;
+  }
+
+  end(): void {
+    this.bodyStarted = true;
+    this.res.end();
+  }
+
+  fail(error: unknown): void {
+    const { req, next } = this.incoming;
+    const status = STATUSES[(error as NodeJS.ErrnoException | undefined)?.code ?? ''];
+    if (status === undefined && next) {
+      next(error);
+      return;
+    }
+    getContext(req)?.fail(error);
+    if (!this.res.headersSent) this.refuse(status ?? 500);
+    // Ending would pass half a body off as whole. HTTP/2 needs the error to reset the stream with a failure code.
+    else if (!this.res.writableEnded) this.res.destroy(req.httpVersionMajor === 2 ? (error as Error) : undefined);
+  }
+
+  /** Answers with the status and the ID alone: the names of peers and their faults are not for clients. */
+  refuse(status: number): void {
+    const { idHeader, requestId } = this.incoming;
+    answer(this.res, status, { error: STATUS_CODES[status], requestId }, { [idHeader]: requestId });
+  }
+}

@@ -1,0 +1,162 @@
+import { AsyncResource } from 'node:async_hooks';
+import type { Dispatcher } from 'undici';
+import type { HeaderValues } from '../options.js';
+import type { Member } from './balancer.js';
+import { causeOf, failure } from './failures.js';
+import type { DropCause } from './metrics.js';
+import { StreamedBody } from './streamed-body.js';
+import type { PeerRequest, Receiver, ResponseHead, Traffic } from './traffic.js';
+
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE']);
+
+type Controller = Dispatcher.DispatchController;
+
+/** One request, through as many peers as it takes. The `on...` methods are undici's to call. */
+export class Call implements Dispatcher.DispatchHandler {
+  private readonly traffic: Traffic;
+  private readonly request: PeerRequest;
+  private readonly receiver: Receiver;
+  /** On a reused connection, undici calls back in the context of the request that opened it. */
+  private readonly scope = new AsyncResource('reqmeter.upstream');
+  private readonly startedAt = performance.now();
+  /** The last of these has the request now. */
+  private readonly tried: Member[] = [];
+  /** Set once the current attempt has begun to write. */
+  private controller: Controller | undefined;
+  private head: ResponseHead | undefined;
+  /** True once the receiver has the head, after which no other peer can take over. */
+  private committed = false;
+  private over = false;
+
+  constructor(traffic: Traffic, request: PeerRequest, receiver: Receiver) {
+    this.traffic = traffic;
+    this.request = request;
+    this.receiver = receiver;
+  }
+
+  start(): void {
+    const { starting, label } = this.traffic;
+    if (this.over || this.tryNextPeer()) return;
+    if (starting) void starting.then(() => this.start());
+    else this.drop('no_peers', `${label} has no peers`);
+  }
+
+  resume(): void {
+    if (!this.over) this.controller?.resume();
+  }
+
+  /** Gives up, because the caller has. The receiver hears no more. */
+  abort(): void {
+    if (this.over) return;
+    if (this.head) this.traffic.balancer.succeeded(this.member);
+    const elapsedMs = this.finish();
+    this.traffic.metrics?.aborted(elapsedMs);
+    this.cancel();
+  }
+
+  onRequestStart(controller: Controller): void {
+    this.controller = controller;
+    if (this.over) this.cancel();
+  }
+
+  onResponseStart(_controller: Controller, status: number, headers: HeaderValues): void {
+    if (status < 200) return;
+    this.head = { status, headers, origin: this.member.origin };
+    // These have no body. undici takes the Content-Length that a 304 may have for a body that was cut short.
+    if (status === 204 || status === 304) this.onResponseEnd();
+    // A head that promises a body waits for its first byte, so that another peer can still take over. Others may not
+    // wait: the first event of a stream can be minutes away.
+    else if (headers['content-length'] === undefined) this.scope.runInAsyncScope(this.commit, this);
+  }
+
+  onResponseData(controller: Controller, chunk: Buffer): void {
+    if (!this.scope.runInAsyncScope(this.passOn, this, chunk)) controller.pause();
+  }
+
+  onResponseEnd(): void {
+    this.scope.runInAsyncScope(this.complete, this);
+  }
+
+  onResponseError(_controller: Controller, error: Error): void {
+    if (!this.over) this.scope.runInAsyncScope(this.retryOrDrop, this, error);
+  }
+
+  private get member(): Member {
+    return this.tried[this.tried.length - 1] as Member;
+  }
+
+  private tryNextPeer(): boolean {
+    const member = this.traffic.balancer.pick(this.tried);
+    if (member === undefined) return false;
+    this.tried.push(member);
+    this.controller = undefined;
+    this.head = undefined;
+    const { method, path, headers, body } = this.request;
+    // undici takes any async iterable as a body, though its types do not say so.
+    const content = body instanceof StreamedBody ? (body.open() as Dispatcher.DispatchOptions['body']) : body;
+    member.connections.dispatch({ method, path, headers, body: content }, this);
+    return true;
+  }
+
+  private commit(): void {
+    if (this.committed || this.over) return;
+    this.receiver.head(this.head as ResponseHead);
+    this.committed = true;
+  }
+
+  private passOn(chunk: Buffer): boolean {
+    this.commit();
+    return this.over || this.receiver.data(chunk);
+  }
+
+  private complete(): void {
+    try {
+      this.commit();
+    } catch (error) {
+      this.drop('peer_failed', `${this.traffic.label}: the response cannot be passed on`, error as Error);
+    }
+    if (this.over) return;
+    const elapsedMs = this.finish();
+    this.traffic.balancer.succeeded(this.member);
+    this.traffic.metrics?.sent((this.head as ResponseHead).status, elapsedMs);
+    this.receiver.end();
+  }
+
+  private retryOrDrop(error: Error): void {
+    const { balancer, metrics, label } = this.traffic;
+    const { body } = this.request;
+    const cause = body instanceof StreamedBody && body.broken ? 'invalid_request' : causeOf(error);
+    if (cause === 'invalid_request') {
+      this.drop(cause, `${label}: the request cannot be sent`, error);
+      return;
+    }
+    const { member } = this;
+    balancer.failed(member);
+    if (this.mayRepeat() && this.tryNextPeer()) metrics?.retried.record(1);
+    else this.drop(cause, `${label}: peer ${member.address} failed`, error);
+  }
+
+  private mayRepeat(): boolean {
+    const { method, body } = this.request;
+    if (this.committed || this.tried.length > this.traffic.settings.retries) return false;
+    const nothingWritten = this.controller === undefined;
+    return (nothingWritten || IDEMPOTENT.has(method)) && (!(body instanceof StreamedBody) || body.repeatable);
+  }
+
+  private drop(cause: DropCause, problem: string, error?: Error): void {
+    const elapsedMs = this.finish();
+    this.traffic.metrics?.dropped(cause, elapsedMs);
+    this.receiver.fail(failure(cause, problem, error));
+  }
+
+  private cancel(): void {
+    this.controller?.abort(new Error('The caller gave up'));
+  }
+
+  /** Returns how long the call took. */
+  private finish(): number {
+    this.over = true;
+    if (this.request.body instanceof StreamedBody) this.request.body.close();
+    return performance.now() - this.startedAt;
+  }
+}

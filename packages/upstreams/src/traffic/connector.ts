@@ -1,0 +1,32 @@
+import { createRequire } from 'node:module';
+import { loadPeer } from '@reqmeter/core';
+import type * as Undici from 'undici';
+import type { Settings } from '../options.js';
+
+/** Makes the connections to peers. */
+export interface Connector {
+  /** The origin of a peer as the peer itself would write it: without a default port. */
+  originOf(address: string): string;
+  /** A pool with one connection for each request in flight, so that nothing queues. */
+  open(address: string, connectTimeoutMs?: number): Undici.Dispatcher;
+}
+
+/** Loads undici, and throws `ERR_REQMETER_MISSING_PEER` if it is not installed. */
+export function createConnector({ tls, timeoutMs, idleTimeoutMs, connectTimeoutMs }: Settings): Connector {
+  const undici: typeof Undici = loadPeer('reqmeter/upstreams', 'undici', () =>
+    createRequire(import.meta.url)('undici'),
+  );
+  const tlsOptions = typeof tls === 'object' ? tls : {};
+  const originOf = (address: string): string => new URL(`${tls ? 'https' : 'http'}://${address}`).origin;
+  return {
+    originOf,
+    open: (address, timeout = connectTimeoutMs) =>
+      new undici.Pool(originOf(address), {
+        connect: { ...tlsOptions, timeout },
+        headersTimeout: timeoutMs,
+        bodyTimeout: idleTimeoutMs,
+        // The default differs between undici 7 and 8.
+        allowH2: false,
+      }),
+  };
+}
