@@ -97,7 +97,9 @@ export class Provider {
 
   private async discover(): Promise<Discovered> {
     const { discovery, issuer, clientId, allowInsecureHttp } = this.settings;
-    const client = await import('openid-client');
+    const client = await import('openid-client').catch((error) => {
+      throw new SignInError('unavailable', `The app could not import openid-client (${error.code ?? error.name}).`);
+    });
     const authentication = clientAuthentication(client, this.settings);
     const config = await client.discovery(new URL(discovery), clientId, undefined, authentication, {
       [client.customFetch]: (url, init) => this.call('discovery', url, init),
