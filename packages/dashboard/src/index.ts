@@ -1,1 +1,1 @@
-export {};
+export { type DashboardOptions, type DashboardSink, dashboard } from './dashboard.js';

@@ -1,0 +1,56 @@
+import type { RouteRow } from '../src/overview/types.js';
+import { find, setMessage, setText } from './dom.js';
+import { Feed } from './feed.js';
+import { healthSection } from './sections/health.js';
+import { metricsSection } from './sections/metrics.js';
+import { requestsSection } from './sections/requests.js';
+import { routesSection } from './sections/routes.js';
+import { showSummary } from './sections/summary.js';
+import { trafficSection } from './sections/traffic.js';
+
+// The summary goes first: it unhides the others, and a hidden chart has no width.
+const sections = [
+  showSummary,
+  trafficSection(),
+  routesSection(focusOn),
+  requestsSection(),
+  metricsSection((text) => feed.choose('search', text)),
+  healthSection(),
+];
+
+const feed = new Feed({
+  onOverview(overview) {
+    showProblem('');
+    for (const show of sections) show(overview);
+  },
+  onProblem: showProblem,
+});
+
+function showProblem(message: string): void {
+  setMessage(find('#problem'), message);
+  find('#live').classList.toggle('stale', message !== '');
+}
+
+/** Narrows the figures and charts to one route, or with none widens them again. */
+function focusOn(row?: RouteRow): void {
+  find('#focus').hidden = !row;
+  setText(find('#focus-route'), row ? `${row.method} ${row.route}` : '');
+  find(row ? '#focus-clear' : '#route-search').focus({ preventScroll: !row });
+  feed.choose('query', row ? JSON.stringify({ method: row.method, route: row.route }) : '');
+}
+
+function toggleLive(): void {
+  const control = find('#live');
+  const live = !control.classList.toggle('paused');
+  setText(control, live ? 'Live' : 'Paused');
+  feed.setLive(live);
+}
+
+function chooseRange(): void {
+  feed.choose('range', find<HTMLInputElement>('#ranges :checked').value);
+}
+
+find('#focus-clear').addEventListener('click', () => focusOn());
+find('#live').addEventListener('click', toggleLive);
+find('#ranges').addEventListener('change', chooseRange);
+chooseRange();

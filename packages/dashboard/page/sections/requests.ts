@@ -1,0 +1,68 @@
+import type { NotableRequest, Overview } from '../../src/overview/types.js';
+import { element, find, keyedList, setText, type View } from '../dom.js';
+import { clock, milliseconds } from '../format.js';
+import { copyButton } from '../widgets/copy-button.js';
+import { pager } from '../widgets/pager.js';
+
+function searchTextOf({ requestId, traceId, method, path, route, status, aborted, errorType }: NotableRequest): string {
+  return [requestId, traceId, method, path, route, status, aborted ? 'aborted' : '', errorType].join(' ').toLowerCase();
+}
+
+function toneOf({ aborted, status }: NotableRequest): string {
+  if (aborted) return 'grey';
+  if (status >= 500) return 'red';
+  return status >= 400 ? 'amber' : 'green';
+}
+
+function rowView(request: NotableRequest, slowMs: number): View<NotableRequest> {
+  const { time, status, aborted, method, path, errorType, durationMs, requestId, traceId } = request;
+  const when = element('td', 'when muted', clock(time));
+  when.title = new Date(time).toString();
+  const what = element('td', 'what', element('span', 'method', method), ' ', element('code', '', path));
+  what.title = `Route: ${request.route}`;
+  const cause = aborted ? 'client left' : errorType;
+  if (cause) what.append(element('span', 'tag', cause));
+  const id = element('code', 'id', requestId);
+  if (traceId) id.title = `Trace: ${traceId}`;
+  const root = element(
+    'tr',
+    '',
+    when,
+    element('td', 'outcome', element('span', `status tone-${toneOf(request)}`, String(status))),
+    what,
+    element('td', durationMs >= slowMs ? 'number slow' : 'number', milliseconds(durationMs)),
+    element('td', 'identity', element('div', '', id, copyButton(id))),
+  );
+  return { root };
+}
+
+/** The latest slow and failed requests. A search looks through every kind, chosen or not. */
+export function requestsSection(): (overview: Overview) => void {
+  let requests: readonly NotableRequest[] = [];
+  let slowMs = 0;
+  const search = find<HTMLInputElement>('#request-search');
+  const kinds = find('#kinds');
+  const page = pager(find('#requests-footer'), 6, draw);
+  const showRows = keyedList<NotableRequest>(
+    find('#requests tbody'),
+    ({ serial, time }) => `${serial} ${time}`,
+    (request) => rowView(request, slowMs),
+  );
+  search.addEventListener('input', draw);
+  kinds.addEventListener('change', draw);
+
+  function draw(): void {
+    const wanted = search.value.trim().toLowerCase();
+    const chosen = new Set(Array.from(kinds.querySelectorAll<HTMLInputElement>(':checked'), (box) => box.value));
+    const isChosen = ({ kind, durationMs }: NotableRequest): boolean =>
+      chosen.has(kind) || (chosen.has('slow') && durationMs >= slowMs);
+    const found = requests.filter((request) => (wanted ? searchTextOf(request).includes(wanted) : isChosen(request)));
+    showRows(page(found, wanted ? 'No match among the latest slow, failed and 4xx requests.' : 'None so far.'));
+  }
+
+  return (overview) => {
+    ({ requests, slowMs } = overview);
+    setText(find('#slow-label'), `Slow (${milliseconds(slowMs)}+)`);
+    draw();
+  };
+}

@@ -1,0 +1,92 @@
+import type { Overview, RequestTotals, RouteRow } from '../../src/overview/types.js';
+import { button, element, find, keyedList, setText, type View } from '../dom.js';
+import { count, type Format, milliseconds, orDash, percent, rate } from '../format.js';
+import { pager } from '../widgets/pager.js';
+
+type SortKey = keyof RequestTotals | 'route';
+
+const COLUMNS: readonly { key: keyof RequestTotals; title: string; format: Format }[] = [
+  { key: 'count', title: 'Requests', format: count },
+  { key: 'perSecond', title: 'Rate', format: rate },
+  { key: 'errorShare', title: '5xx', format: percent },
+  { key: 'p50', title: 'p50', format: milliseconds },
+  { key: 'p95', title: 'p95', format: milliseconds },
+  { key: 'p99', title: 'p99', format: milliseconds },
+  { key: 'max', title: 'Max', format: milliseconds },
+];
+
+/** A row with its requests as a share of the busiest route's. */
+type ShownRow = RouteRow & { share: number };
+
+function titleOf({ method, route }: RouteRow): string {
+  return `${method} ${route}`;
+}
+
+function compare(a: RouteRow, b: RouteRow, key: SortKey): number {
+  return key === 'route' ? a.route.localeCompare(b.route) : (a[key] ?? -1) - (b[key] ?? -1);
+}
+
+function rowView(row: RouteRow, onChoose: (row: RouteRow) => void): View<ShownRow> {
+  const label = [element('span', 'method', row.method), ' ', element('code', '', row.route)];
+  const title = element(
+    'th',
+    '',
+    row.route ? button('link', () => onChoose(row), ...label) : 'Route not kept (memory budget)',
+  );
+  title.scope = 'row';
+  if (row.name) title.append(element('span', 'tag', row.name));
+  const cells = COLUMNS.map((column) => ({ ...column, cell: element('td', `number ${column.key}`) }));
+  const root = element('tr', '', title, ...cells.map(({ cell }) => cell));
+  return {
+    root,
+    update(latest) {
+      for (const { cell, key, format } of cells) setText(cell, orDash(latest[key], format));
+      root.classList.toggle('failing', (latest.errorShare ?? 0) > 0);
+      root.style.setProperty('--share', String(latest.share));
+    },
+  };
+}
+
+/** The table of routes, which can be sorted and filtered. Choosing a route calls `onChoose`. */
+export function routesSection(onChoose: (row: RouteRow) => void): (overview: Overview) => void {
+  let rows: readonly RouteRow[] = [];
+  let order: { key: SortKey; rising: boolean } = { key: 'count', rising: false };
+  const search = find<HTMLInputElement>('#route-search');
+  const page = pager(find('#routes-footer'), 12, draw);
+  const showRows = keyedList<ShownRow>(find('#routes tbody'), titleOf, (row) => rowView(row, onChoose));
+  const headings = [{ key: 'route' as const, title: 'Route' }, ...COLUMNS].map(({ key, title }) => {
+    const cell = element(
+      'th',
+      key === 'route' ? '' : `number ${key}`,
+      button('sort', () => sortBy(key), title),
+    );
+    cell.scope = 'col';
+    return { key, cell };
+  });
+  find('#routes thead tr').append(...headings.map(({ cell }) => cell));
+  search.addEventListener('input', draw);
+
+  function sortBy(key: SortKey): void {
+    order = { key, rising: key === order.key ? !order.rising : key === 'route' };
+    draw();
+  }
+
+  function draw(): void {
+    for (const { key, cell } of headings) {
+      if (key === order.key) cell.setAttribute('aria-sort', order.rising ? 'ascending' : 'descending');
+      else cell.removeAttribute('aria-sort');
+    }
+    const wanted = search.value.trim().toLowerCase();
+    const sorted = rows
+      .filter((row) => `${titleOf(row)} ${row.name ?? ''}`.toLowerCase().includes(wanted))
+      .sort((a, b) => (order.rising ? 1 : -1) * compare(a, b, order.key));
+    const most = rows.reduce((max, row) => Math.max(max, row.count), 1);
+    const shown = page(sorted, wanted ? 'No route matches.' : 'No requests in this range.');
+    showRows(shown.map((row) => ({ ...row, share: row.count / most })));
+  }
+
+  return (overview) => {
+    rows = overview.routes;
+    draw();
+  };
+}

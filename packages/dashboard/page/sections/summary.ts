@@ -1,0 +1,19 @@
+import type { Overview } from '../../src/overview/types.js';
+import { find, setText } from '../dom.js';
+import { age } from '../format.js';
+
+const NO_METER = 'This dashboard is not among the sinks of any meter, so nothing can reach it. Wire it up like this:';
+const NO_REQUESTS =
+  'Send your app a request and it will appear here within seconds. The requests of this page do not count. ' +
+  'If nothing comes, check the wiring:';
+
+/** Names the service, and shows either its traffic or what to do to get some. */
+export function showSummary({ service, now, startedAt, hasTraffic, health }: Overview): void {
+  document.title = service ? `${service} · reqmeter` : 'reqmeter';
+  setText(find('#service'), service ?? 'reqmeter');
+  setText(find('#uptime'), `up ${age(now - startedAt)}`);
+  setText(find('#empty-reason'), health ? NO_REQUESTS : NO_METER);
+  find('#empty').hidden = hasTraffic;
+  find('#traffic').hidden = !hasTraffic;
+  find('#details').hidden = !health;
+}

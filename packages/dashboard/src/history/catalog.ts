@@ -1,0 +1,121 @@
+import type { MetricType, Series } from '@reqmeter/core';
+
+/** The metric behind the page's traffic charts, routes and requests. */
+export const REQUEST_DURATION = 'http.server.request.duration';
+
+// Upper estimates of what the objects take, beside their text at two bytes a character.
+const SERIES_BYTES = 200;
+const METRIC_BYTES = 600;
+const MAX_TEXT_LENGTH = 200;
+const STATUS_CLASS = /^([1-5]xx|aborted)$/;
+
+/** A metric that has history. */
+export interface KnownMetric {
+  readonly name: string;
+  readonly type: MetricType;
+  readonly unit: string | undefined;
+  readonly help: string | undefined;
+  /** All its series, the remainders included. */
+  readonly series: KnownSeries[];
+  /** One, or for the metrics of incoming requests one for each status class. */
+  readonly remainders: KnownSeries[];
+}
+
+/** A series that has history. */
+export interface KnownSeries {
+  readonly id: number;
+  readonly metric: KnownMetric;
+  /** As JSON, whose size is known and which keeps no larger string alive. Read it with {@link tagsOf}. */
+  readonly tags: string;
+  /** The series that takes this one's values when there is no room for its tags. A remainder itself has none. */
+  readonly remainder: KnownSeries | undefined;
+}
+
+/** The tags of a series. */
+export function tagsOf(series: KnownSeries): Record<string, string> {
+  return Object.setPrototypeOf(JSON.parse(series.tags), null);
+}
+
+/** True for the built-in metrics of incoming requests. */
+export function isServerMetric(metric: { readonly name: string }): boolean {
+  return metric.name.startsWith('http.server.');
+}
+
+function copyOf(text: string | undefined): string | undefined {
+  return text && Buffer.from(text.slice(0, MAX_TEXT_LENGTH)).toString();
+}
+
+/** Gives each series an ID, for as long as their names and tags fit in a budget. */
+export class Catalog {
+  bytes = 0;
+  /** Series whose values go to a remainder. */
+  untagged = 0;
+  /** Series that have no history at all. */
+  refused = 0;
+  readonly series: KnownSeries[] = [];
+  private readonly byName = new Map<string, KnownMetric>();
+  /** Separate allowances, so that a flood of custom series cannot crowd out routes or new metrics. */
+  private readonly room: Record<'server' | 'custom' | 'metrics', number>;
+
+  constructor(maxBytes: number) {
+    this.room = { server: maxBytes * 0.45, custom: maxBytes * 0.35, metrics: maxBytes * 0.2 };
+  }
+
+  get metrics(): KnownMetric[] {
+    return [...this.byName.values()];
+  }
+
+  find(name: string, type: MetricType): KnownMetric | undefined {
+    return this.byName.get(`${type} ${name}`);
+  }
+
+  /** Where the values of `series` go: a series of its own, a remainder, or nowhere. */
+  admit(series: Series): KnownSeries | undefined {
+    const metric = this.find(series.name, series.type) ?? this.addMetric(series);
+    if (!metric) {
+      this.refused++;
+      return undefined;
+    }
+    const remainder = this.remainderFor(metric, series.tags.status_class);
+    const tags = JSON.stringify(series.tags);
+    if (this.spend(isServerMetric(metric) ? 'server' : 'custom', SERIES_BYTES + 2 * tags.length)) {
+      return this.addSeries(metric, tags, remainder);
+    }
+    this.untagged++;
+    return remainder;
+  }
+
+  private addMetric({ name, type, unit, help }: Series): KnownMetric | undefined {
+    const metric = { name, type, unit: copyOf(unit), help: copyOf(help), series: [], remainders: [] };
+    const textLength = 2 * name.length + (metric.unit?.length ?? 0) + (metric.help?.length ?? 0);
+    const remainders = isServerMetric(metric) ? 7 : 1;
+    const bytes = METRIC_BYTES + remainders * SERIES_BYTES + 2 * textLength;
+    if (!this.spend(isServerMetric(metric) ? 'server' : 'metrics', bytes) && !this.spend('metrics', bytes)) return;
+    this.byName.set(`${type} ${name}`, metric);
+    return metric;
+  }
+
+  private remainderFor(metric: KnownMetric, statusClass = ''): KnownSeries {
+    const keepsClass = isServerMetric(metric) && STATUS_CLASS.test(statusClass);
+    const tags = JSON.stringify(keepsClass ? { status_class: statusClass } : {});
+    const known = metric.remainders.find((each) => each.tags === tags);
+    if (known) return known;
+    const remainder = this.addSeries(metric, tags, undefined);
+    metric.remainders.push(remainder);
+    return remainder;
+  }
+
+  private addSeries(metric: KnownMetric, tags: string, remainder: KnownSeries | undefined): KnownSeries {
+    const series = { id: this.series.length, metric, tags, remainder };
+    this.series.push(series);
+    metric.series.push(series);
+    return series;
+  }
+
+  private spend(allowance: keyof Catalog['room'], bytes: number): boolean {
+    if (bytes > this.room[allowance]) return false;
+    this.room[allowance] -= bytes;
+    this.bytes += bytes;
+    return true;
+  }
+}

@@ -1,0 +1,120 @@
+import { DAY, HOUR, MEGABYTE, MINUTE, SECOND } from '../units.js';
+import { Catalog } from './catalog.js';
+import { type Frame, mergeFrames, type Span } from './frame.js';
+import { SampleLog } from './sample-log.js';
+import { SetMembers } from './set-members.js';
+import { shrink } from './shrink.js';
+import { Sketch } from './sketch.js';
+import { stepStart, Tier } from './tier.js';
+
+/** Set aside for what does not grow: the sample log, set members, the workspace and the latest requests. */
+const FIXED_BYTES = 2 * MEGABYTE;
+
+/** The length of the shortest steps. */
+export const FINEST_STEP_MS: number = 5 * SECOND;
+
+/**
+ * A day of every series, within a memory budget. A value starts in the sample log, is packed into the frame of its
+ * step, and moves to coarser tiers as it ages, so it is in exactly one place. There is no timer: recording and reading
+ * do the upkeep.
+ */
+export class History {
+  readonly maxBytes: number;
+  readonly catalog: Catalog;
+  /** Finest first. */
+  readonly tiers: readonly [Tier, Tier, Tier];
+  /** When something was last given up to stay within the budget. */
+  squeezedAt: number | undefined;
+  /** Bounds the time and the working memory of one merge. */
+  private readonly maxFrameBytes: number;
+  private readonly log = new SampleLog();
+  private readonly members = new SetMembers();
+  private readonly workspace = new Sketch();
+  /** Frames that have nothing left to give up. */
+  private readonly thinned = new WeakSet<Frame>();
+  /** The step of the values in the log. */
+  private step: Span = { from: 0, to: 0 };
+
+  constructor(maxBytes: number) {
+    const shared = maxBytes - FIXED_BYTES;
+    this.maxBytes = maxBytes;
+    this.maxFrameBytes = shared * 0.05;
+    this.catalog = new Catalog(shared * 0.3);
+    this.tiers = [
+      new Tier(FINEST_STEP_MS, 15 * MINUTE, shared * 0.2),
+      new Tier(30 * SECOND, 3 * HOUR, shared * 0.2),
+      new Tier(15 * MINUTE, DAY, shared * 0.3),
+    ];
+  }
+
+  /** An upper estimate of the memory in use. */
+  get bytes(): number {
+    return this.tiers.reduce((sum, tier) => sum + tier.bytes, FIXED_BYTES + this.catalog.bytes);
+  }
+
+  record(id: number, value: number): void {
+    this.makeRoom();
+    this.log.add(id, value);
+  }
+
+  /** Records a 1 the first time in each step that a set has this member. */
+  addMember(id: number, member: string): void {
+    this.makeRoom();
+    if (this.members.add(id, member)) this.log.add(id, 1);
+  }
+
+  /** The frames that overlap a span, oldest first, with everything recorded so far. */
+  framesIn({ from, to }: Span): Frame[] {
+    this.settle(Date.now());
+    const frames = this.tiers.flatMap((tier) => tier.frames);
+    return frames.filter((frame) => frame.to > from && frame.from < to).sort((a, b) => a.from - b.from);
+  }
+
+  private makeRoom(): void {
+    const now = Date.now();
+    if (now >= this.step.to || now < this.step.from || this.log.isFull) this.settle(now);
+  }
+
+  private settle(now: number): void {
+    const [fine, medium, coarse] = this.tiers;
+    if (!this.log.isEmpty) this.store(this.log.drain(this.step, this.catalog.series.length, this.workspace), fine, now);
+    const from = stepStart(now, FINEST_STEP_MS);
+    if (from !== this.step.from) this.members.clear();
+    this.step = { from, to: from + FINEST_STEP_MS };
+    this.age(fine, medium, now);
+    this.age(medium, coarse, now);
+    this.thin(coarse, now);
+    this.age(coarse, undefined, now);
+  }
+
+  private store(frame: Frame, tier: Tier, now: number): void {
+    const known = tier.take(frame.from);
+    const merged = known ? mergeFrames(known, frame, this.workspace) : frame;
+    tier.add(this.fit(merged, this.maxFrameBytes, now));
+  }
+
+  private age(tier: Tier, next: Tier | undefined, now: number): void {
+    for (let frame = tier.takeSurplus(now); frame; frame = tier.takeSurplus(now)) {
+      if (frame.to > now - tier.keepMs) this.squeezedAt = now;
+      if (next && frame.to > now - DAY) this.store(frame, next, now);
+    }
+  }
+
+  /** The last tier has nowhere to pass frames on to, so its oldest ones give up detail before any is dropped. */
+  private thin(tier: Tier, now: number): void {
+    if (tier.bytes <= tier.maxBytes) return;
+    for (const frame of tier.frames.filter((each) => each.bytes > tier.fairBytes && !this.thinned.has(each))) {
+      const smaller = this.fit(frame, tier.fairBytes, now);
+      this.thinned.add(smaller);
+      tier.take(frame.from);
+      tier.add(smaller);
+      if (tier.bytes <= tier.maxBytes) return;
+    }
+  }
+
+  private fit(frame: Frame, maxBytes: number, now: number): Frame {
+    if (frame.bytes <= maxBytes) return frame;
+    this.squeezedAt = now;
+    return shrink(frame, maxBytes, this.catalog, this.workspace);
+  }
+}

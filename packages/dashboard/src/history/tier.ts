@@ -1,0 +1,50 @@
+import type { Frame } from './frame.js';
+
+/** The start of the step that `time` falls in. Steps are counted from the epoch. */
+export function stepStart(time: number, stepMs: number): number {
+  return Math.floor(time / stepMs) * stepMs;
+}
+
+/** The frames of one step length, at most one for each step. */
+export class Tier {
+  readonly stepMs: number;
+  /** How old a frame may get before it leaves. */
+  readonly keepMs: number;
+  readonly maxBytes: number;
+  /** Oldest first. */
+  readonly frames: Frame[] = [];
+  bytes = 0;
+
+  constructor(stepMs: number, keepMs: number, maxBytes: number) {
+    this.stepMs = stepMs;
+    this.keepMs = keepMs;
+    this.maxBytes = maxBytes;
+  }
+
+  /** What each frame may take when every step has one. */
+  get fairBytes(): number {
+    return this.maxBytes / (this.keepMs / this.stepMs + 2);
+  }
+
+  /** Adds the frame of a step that has none. It is the newest, unless the clock was set back. */
+  add(frame: Frame): void {
+    this.frames.splice(this.frames.findLastIndex((each) => each.from < frame.from) + 1, 0, frame);
+    this.bytes += frame.bytes;
+  }
+
+  /** Removes and returns the frame of the step that `time` falls in. */
+  take(time: number): Frame | undefined {
+    const step = stepStart(time, this.stepMs);
+    const index = this.frames.findLastIndex((each) => stepStart(each.from, this.stepMs) === step);
+    const [frame] = index === -1 ? [] : this.frames.splice(index, 1);
+    this.bytes -= frame?.bytes ?? 0;
+    return frame;
+  }
+
+  /** Removes and returns the oldest frame, if it is too old or the tier is over its budget. */
+  takeSurplus(now: number): Frame | undefined {
+    const [oldest] = this.frames;
+    const mustGo = oldest && (oldest.to <= now - this.keepMs || this.bytes > this.maxBytes);
+    return mustGo ? this.take(oldest.from) : undefined;
+  }
+}

@@ -1,0 +1,68 @@
+import { type KnownSeries, tagsOf } from '../history/catalog.js';
+import { matches, type TagFilter } from '../query/tag-filter.js';
+import type { Timeline } from './timeline.js';
+import type { Line, RequestTotals, RouteRow, Traffic } from './types.js';
+
+interface Tagged {
+  readonly series: KnownSeries;
+  readonly tags: Readonly<Record<string, string>>;
+}
+
+function groupBy(all: readonly Tagged[], keyOf: (tags: Tagged['tags']) => string): [string, Tagged[]][] {
+  const groups = new Map<string, Tagged[]>();
+  for (const each of all) {
+    const key = keyOf(each.tags);
+    if (groups.get(key)?.push(each) === undefined) groups.set(key, [each]);
+  }
+  return [...groups];
+}
+
+function seriesOf(tagged: readonly Tagged[]): KnownSeries[] {
+  return tagged.map((each) => each.series);
+}
+
+async function totalsOf(tagged: readonly Tagged[], timeline: Timeline): Promise<RequestTotals> {
+  const { count: errors } = await timeline.scanner.total(
+    seriesOf(tagged.filter(({ tags }) => tags.status_class === '5xx')),
+  );
+  const sketch = await timeline.scanner.total(seriesOf(tagged));
+  const { count } = sketch;
+  return {
+    count,
+    perSecond: timeline.perSecond(count),
+    errorShare: count > 0 ? errors / count : null,
+    p50: sketch.percentile(50),
+    p95: sketch.percentile(95),
+    p99: sketch.percentile(99),
+    max: count > 0 ? sketch.max : null,
+  };
+}
+
+async function routeRows(all: readonly Tagged[], timeline: Timeline): Promise<RouteRow[]> {
+  const rows: RouteRow[] = [];
+  for (const [, tagged] of groupBy(all, (tags) => `${tags.method} ${tags.route}`)) {
+    const { method = '', route = '' } = tagged[0]?.tags ?? {};
+    const name = tagged.find(({ tags }) => tags.route_name)?.tags.route_name;
+    const totals = await totalsOf(tagged, timeline);
+    if (totals.count > 0) rows.push({ method, route, name, ...totals });
+  }
+  return rows;
+}
+
+/** The charts for the requests that pass `filter`, and a row for every route. */
+export async function describeTraffic(
+  durations: readonly KnownSeries[],
+  filter: TagFilter,
+  timeline: Timeline,
+): Promise<{ traffic: Traffic; routes: RouteRow[] }> {
+  const all = durations.map((series) => ({ series, tags: tagsOf(series) }));
+  const chosen = all.filter(({ tags }) => matches(filter, tags));
+  const statuses: Line[] = [];
+  const classes = groupBy(chosen, (tags) => tags.status_class ?? 'other');
+  for (const [statusClass, tagged] of classes.sort(([a], [b]) => (a < b ? -1 : 1))) {
+    statuses.push(await timeline.rate(statusClass, seriesOf(tagged), 'count'));
+  }
+  const totals = await totalsOf(chosen, timeline);
+  const latency = await timeline.percentiles(seriesOf(chosen));
+  return { traffic: { totals, statuses, latency }, routes: await routeRows(all, timeline) };
+}

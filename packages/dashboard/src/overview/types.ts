@@ -1,0 +1,120 @@
+// What the server sends to its page. The page imports this file too, so it imports nothing itself.
+
+/** The ranges that the page offers. */
+export type RangeName = '5m' | '15m' | '1h' | '3h' | '24h';
+
+/** One value for each of {@link Overview.times}, with `null` where there is none. */
+export interface Line {
+  readonly label: string;
+  readonly values: readonly (number | null)[];
+}
+
+/** Requests over the whole range. Durations are in milliseconds. */
+export interface RequestTotals {
+  readonly count: number;
+  readonly perSecond: number;
+  /** The share that got a 5xx status, from 0 to 1. */
+  readonly errorShare: number | null;
+  readonly p50: number | null;
+  readonly p95: number | null;
+  readonly p99: number | null;
+  readonly max: number | null;
+}
+
+/** The requests of one method and route. Those that lost their tags share a row where both are empty. */
+export interface RouteRow extends RequestTotals {
+  readonly method: string;
+  readonly route: string;
+  readonly name: string | undefined;
+}
+
+/** Incoming requests, all of them or those of the chosen route. */
+export interface Traffic {
+  readonly totals: RequestTotals;
+  /** Requests a second, in one line for each status class. */
+  readonly statuses: readonly Line[];
+  readonly latency: readonly Line[];
+}
+
+/** Why a request was kept: it failed, it was slow, or it got a 4xx status. The first that applies counts. */
+export type RequestKind = 'failed' | 'slow' | 'rejected';
+
+/** One request worth looking up in the logs. */
+export interface NotableRequest {
+  /** Rises with each request. IDs can repeat, as clients may choose them. */
+  readonly serial: number;
+  readonly kind: RequestKind;
+  readonly time: number;
+  readonly requestId: string;
+  readonly traceId: string | undefined;
+  readonly method: string;
+  readonly path: string;
+  readonly route: string;
+  readonly status: number;
+  readonly aborted: boolean;
+  readonly durationMs: number;
+  readonly errorType: string | undefined;
+}
+
+/** A runtime or custom metric over time. */
+export interface MetricChart {
+  readonly name: string;
+  readonly type: string;
+  readonly unit: string | undefined;
+  readonly help?: string;
+  readonly lines: readonly Line[];
+  /** Series that have no line, because there are too many. */
+  readonly hiddenLines?: number;
+}
+
+/** The first few metrics that match the search, and how many do. */
+export interface MetricGroup {
+  readonly charts: readonly MetricChart[];
+  readonly matching: number;
+}
+
+/** The state of the instrumentation itself. */
+export interface Health {
+  readonly sinks: readonly {
+    readonly name: string;
+    readonly sent: number;
+    readonly queued: number;
+    readonly dropped: number;
+    readonly droppedByCause: Readonly<Record<string, number>>;
+  }[];
+  readonly invalid: number;
+  readonly overflowed: number;
+  readonly sinkErrors: number;
+  readonly maxSeries: number;
+  /** The metrics with the most series. */
+  readonly series: readonly { readonly name: string; readonly count: number }[];
+  readonly memory: {
+    readonly bytes: number;
+    readonly maxBytes: number;
+    /** For each step length, the time of the oldest values that still have it. */
+    readonly tiers: readonly { readonly stepMs: number; readonly since: number | undefined }[];
+    /** When history last gave up detail to stay within `maxBytes`. */
+    readonly squeezedAt: number | undefined;
+    readonly untaggedSeries: number;
+    readonly refusedSeries: number;
+  };
+}
+
+/** Everything that the page shows. Times are epoch milliseconds. */
+export interface Overview {
+  readonly service: string | undefined;
+  readonly now: number;
+  readonly startedAt: number;
+  /** False until the first request is measured. */
+  readonly hasTraffic: boolean;
+  readonly stepMs: number;
+  readonly times: readonly number[];
+  readonly traffic: Traffic;
+  readonly routes: readonly RouteRow[];
+  readonly slowMs: number;
+  readonly requests: readonly NotableRequest[];
+  readonly runtime: readonly MetricChart[];
+  readonly custom: MetricGroup;
+  /** Missing until the sink is given to a meter. */
+  readonly health: Health | undefined;
+}
