@@ -1,0 +1,91 @@
+import { ReqmeterError, type SinkHost, show, type Tags } from '@reqmeter/core';
+import type { Catalog } from '../check/catalog.js';
+import { quote } from '../text.js';
+import { type CallKind, callbackViolation, Inspector, type Verdict, type Violation } from './inspector.js';
+import type { EmitterMode, EmitterStats } from './types.js';
+import { VerdictCache } from './verdict-cache.js';
+import type { View } from './view.js';
+
+const REPORT_INTERVAL_MS = 60_000;
+
+/** Decides, by the mode, what becomes of each call. An emitter and all its children share one. */
+export class Gate {
+  private readonly mode: EmitterMode;
+  private readonly host: SinkHost;
+  private readonly inspector: Inspector;
+  private readonly cache: VerdictCache;
+  /** When each cached faulty verdict was last reported. All the others share the entry for `undefined`. */
+  private readonly reportedAt = new Map<Verdict | undefined, number>();
+  private violations = 0;
+  private dropped = 0;
+
+  constructor(catalog: Catalog, mode: EmitterMode, host: SinkHost) {
+    this.mode = mode;
+    this.host = host;
+    this.inspector = new Inspector(catalog, host.tags, mode !== 'off');
+    // Twice the meter's limit, because callers may write the same tags in another order or spelling.
+    this.cache = new VerdictCache(host.meter.stats().maxSeries * 2);
+  }
+
+  /** The series to record, or `undefined` if the call is dropped. Throws only in strict mode. */
+  admit(view: View, kind: CallKind, name: string, tags: Tags | undefined): Verdict | undefined {
+    let verdict: Verdict;
+    try {
+      verdict = this.cache.find(view, kind, name, tags) ?? this.firstUse(view, kind, name, tags);
+    } catch (cause) {
+      // Reading a tags object can run the user's getters.
+      verdict = this.unreadable(view, kind, name, callbackViolation('reading the tags', cause));
+    }
+    return verdict.violations.length === 0 ? verdict : this.enforce(verdict);
+  }
+
+  stats(): EmitterStats {
+    return { violations: this.violations, dropped: this.dropped };
+  }
+
+  private firstUse(view: View, kind: CallKind, name: string, tags: Tags | undefined): Verdict {
+    if (tags != null && (typeof tags !== 'object' || Array.isArray(tags))) {
+      const describe = (): string => `tags must be an object; got ${show(tags)}`;
+      return this.unreadable(view, kind, name, { code: 'ERR_REQMETER_INVALID_TAG', describe });
+    }
+    const callTags = new Map<string, unknown>();
+    for (const tag in tags) callTags.set(tag, tags[tag]);
+    const verdict = this.inspector.inspect(view, kind, fullName(view, name), callTags);
+    const isCached = this.cache.store(view, kind, name, callTags, verdict);
+    if (isCached && verdict.violations.length > 0) this.reportedAt.set(verdict, -Infinity);
+    return verdict;
+  }
+
+  private unreadable(view: View, kind: CallKind, name: string, violation: Violation): Verdict {
+    return { ...this.inspector.inspect(view, kind, fullName(view, name), new Map()), violations: [violation] };
+  }
+
+  private enforce(verdict: Verdict): Verdict | undefined {
+    const isDropped = this.mode === 'strict' || this.mode === 'drop';
+    this.violations++;
+    if (isDropped) this.dropped++;
+    if (this.mode === 'strict') throw errorFor(verdict);
+
+    // Repeated, because the meter's default handler shows only one fault of each code a minute.
+    const key = this.reportedAt.has(verdict) ? verdict : undefined;
+    const now = performance.now();
+    if (now - (this.reportedAt.get(key) ?? -Infinity) >= REPORT_INTERVAL_MS) {
+      this.reportedAt.set(key, now);
+      this.host.report(errorFor(verdict));
+    }
+    return isDropped ? undefined : verdict;
+  }
+}
+
+/** A name that is not text becomes the empty name, which no schema has and the meter refuses. */
+function fullName(view: View, name: unknown): string {
+  return typeof name === 'string' && name !== '' ? view.prefix + name : '';
+}
+
+function errorFor({ name, violations }: Verdict): ReqmeterError {
+  const [{ code, cause }] = violations as [Violation];
+  const problems = violations.map((violation) => violation.describe());
+  const listed = problems.length === 1 ? ` ${problems[0]}` : problems.map((problem) => `\n  ${problem}`).join('');
+  const error = new ReqmeterError(code, `Metric ${quote(name)}:${listed}`, cause === undefined ? undefined : { cause });
+  return Object.assign(error, { metric: name });
+}
