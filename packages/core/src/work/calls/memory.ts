@@ -1,0 +1,57 @@
+import { GCProfiler, getHeapStatistics } from 'node:v8';
+
+/** What happened to the thread's heap over some stretch of time. */
+export interface MemoryUse {
+  /** The heap's growth plus what was collected meanwhile, so a collection does not hide an allocation. */
+  allocatedBytes: number;
+  gcCount: number;
+  gcMs: number;
+}
+
+/** The profiler keeps a few kilobytes for each collection until it is read. */
+const DRAIN_INTERVAL_MS = 1000;
+
+// One profiler serves all calls in flight. Unlike a PerformanceObserver, it can be read at the moment a call ends.
+const totals = { freedBytes: 0, gcCount: 0, gcMs: 0 };
+let profiler: GCProfiler | undefined;
+let drainTimer: NodeJS.Timeout | undefined;
+let watching = 0;
+
+/** Adds what the profiler saw to the totals, and leaves it running only while some call needs it. */
+function drain(): void {
+  for (const { cost, beforeGC, afterGC } of profiler?.stop()?.statistics ?? []) {
+    totals.freedBytes += beforeGC.heapStatistics.usedHeapSize - afterGC.heapStatistics.usedHeapSize;
+    totals.gcCount++;
+    totals.gcMs += cost / 1000;
+  }
+  if (watching > 0) {
+    profiler ??= new GCProfiler();
+    profiler.start();
+    drainTimer ??= setInterval(drain, DRAIN_INTERVAL_MS).unref();
+  } else {
+    clearInterval(drainTimer);
+    drainTimer = undefined;
+  }
+}
+
+function read(): MemoryUse {
+  drain();
+  const { freedBytes, gcCount, gcMs } = totals;
+  return { allocatedBytes: getHeapStatistics().used_heap_size + freedBytes, gcCount, gcMs };
+}
+
+/** Starts watching the heap. Call the result once, to stop and get the figures. */
+export function watchMemory(): () => MemoryUse {
+  watching++;
+  const before = read();
+  return () => {
+    watching--;
+    const after = read();
+    return {
+      // Sweeping in the background frees memory outside any collection.
+      allocatedBytes: Math.max(0, after.allocatedBytes - before.allocatedBytes),
+      gcCount: after.gcCount - before.gcCount,
+      gcMs: after.gcMs - before.gcMs,
+    };
+  };
+}
