@@ -33,6 +33,7 @@ describe.each(Object.entries(ENDPOINTS))('the %s endpoint', (endpoint, path) => 
     }
     expect(site.tagsOf('oidc.provider.duration')).toContainEqual({ endpoint, outcome: 'error' });
     expect(site.logs.find((entry) => entry.status === 503)?.error).toContain(`${endpoint} endpoint is unavailable`);
+    expect(site.faults).toMatchObject(Object.keys(FAULTS).map(() => ({ code: 'ERR_REQMETER_OIDC_UNAVAILABLE' })));
 
     site.intercept = {};
     await attempt(site);

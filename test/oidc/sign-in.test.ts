@@ -4,6 +4,7 @@ import { text } from 'node:stream/consumers';
 import express from 'express';
 import Fastify from 'fastify';
 import morgan from 'morgan';
+import { instrument } from 'reqmeter/express';
 import { getUser, oidc } from 'reqmeter/oidc';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { listen } from '../support/servers.js';
@@ -171,6 +172,13 @@ describe('in an app', () => {
     await signedIn({ app });
     expect(lines.join()).toContain('/private');
     expect(lines.join()).not.toContain('code=');
+  });
+
+  test('the ID options of an `instrument` behind the guard still apply', async () => {
+    const app = async (auth) =>
+      express().use(auth.optional.middleware, instrument({ requestId: { trust: false } }), (_req, res) => res.end());
+    const { headers } = await (await startSite({ app })).raw({ headers: { 'x-request-id': 'chosen' } });
+    expect(headers['x-request-id']).toMatch(/^[\da-f-]{36}$/);
   });
 
   test('an answer that the app has already given is left alone', async () => {

@@ -60,3 +60,8 @@ export function explain(thrown: unknown): SignInError {
   const check = [cause, error].find((each) => /^(OperationProcessing|Client)Error$/.test(each?.name ?? ''));
   return new SignInError('invalid_response', `The provider's answer was refused: ${check?.message ?? error.name}.`);
 }
+
+/** As {@link explain}, for a step that takes nothing from the client, so that any failure is the provider's. */
+export function asOutage(thrown: unknown): SignInError {
+  return new SignInError('unavailable', explain(thrown).message);
+}

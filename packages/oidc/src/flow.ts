@@ -1,8 +1,8 @@
-import type { Instrument, NodeRequest, RequestContext } from '@reqmeter/core';
+import { hostOf, type Instrument, type NodeRequest, type RequestContext } from '@reqmeter/core';
 import { type Answer, type Notice, redirect, tell } from './answers.js';
 import { Attempts } from './attempts.js';
 import { SealedCookies } from './cookies.js';
-import { explain, FAILURE_STATUS, SignInError } from './failure.js';
+import { asOutage, explain, FAILURE_STATUS, SignInError } from './failure.js';
 import type { Settings } from './options.js';
 import { Provider } from './provider.js';
 import { type User, userFrom } from './user.js';
@@ -52,7 +52,7 @@ export class Flow {
       this.record(visit, 'started');
       return redirect(location, [cookie]);
     } catch (error) {
-      return this.refuse(visit, new SignInError('unavailable', explain(error).message));
+      return this.refuse(visit, asOutage(error));
     }
   }
 
@@ -83,8 +83,8 @@ export class Flow {
     try {
       return redirect(await this.provider.logoutUrl(postLogoutRedirectUri), cookies);
     } catch (error) {
-      const failure = new SignInError('unavailable', explain(error).message);
-      context.fail(failure);
+      const failure = asOutage(error);
+      this.report(context, failure);
       return tell(req, context.requestId, {
         ...noticeOf('Signed out here, but not at the provider', failure),
         cookies,
@@ -97,11 +97,17 @@ export class Flow {
     context.fields.signIn = outcome;
   }
 
+  private report(context: RequestContext, failure: SignInError): void {
+    // A stale tab or a change of mind is the user's doing, not an error of the service.
+    if (failure.outcome === 'invalid_state' || failure.outcome === 'denied') return;
+    context.fail(failure);
+    if (this.settings.meter) hostOf(this.settings.meter).report(failure);
+  }
+
   private refuse(visit: Visit, failure: SignInError, extra?: Partial<Notice>): Answer {
     const { req, context } = visit;
     this.record(visit, failure.outcome);
-    // A stale tab or a change of mind is the user's doing, not an error of the service.
-    if (failure.outcome !== 'invalid_state' && failure.outcome !== 'denied') context.fail(failure);
+    this.report(context, failure);
     return tell(req, context.requestId, { ...noticeOf('Sign-in failed', failure), ...extra });
   }
 }

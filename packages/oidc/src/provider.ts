@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { type Instrument, loadPeer } from '@reqmeter/core';
 import type * as OpenIdClient from 'openid-client';
 import type { Checks } from './attempts.js';
-import { explain, SignInError } from './failure.js';
+import { asOutage, SignInError } from './failure.js';
 import { issuerOf, type Settings } from './options.js';
 import { type Endpoint, fetchFromProvider } from './provider-fetch.js';
 
@@ -88,7 +88,7 @@ export class Provider {
     if (this.discovery === undefined || now - this.discovery.startedAt > DISCOVERY_LIFETIME_MS) {
       const result = this.discover().catch((error) => {
         this.discovery = undefined;
-        throw new SignInError('unavailable', explain(error).message);
+        throw asOutage(error);
       });
       this.discovery = { result, startedAt: now };
     }
