@@ -2,7 +2,7 @@ import type { SinkHost } from '../meter/sink.js';
 import type { DeliveryStats } from '../meter/stats.js';
 import { ReqmeterError } from '../setup/errors.js';
 
-const LOSS_REPORT_INTERVAL_MS = 60_000;
+const REPORT_INTERVAL_MS = 60_000;
 
 /** Options of {@link DeliveryCounters}. */
 export interface DeliveryOptions {
@@ -28,6 +28,8 @@ export class DeliveryCounters {
   private published: DeliveryStats | undefined;
   private droppedAtLastReport = 0;
   private lastReportAt = -Infinity;
+  /** Keyed by the few codes that the sink's own code names. */
+  private readonly warnedAt = new Map<string, number>();
   private lastError: Error | undefined;
   private host: SinkHost | undefined;
   private timer: NodeJS.Timeout | undefined;
@@ -64,6 +66,20 @@ export class DeliveryCounters {
     this.reportLosses();
   }
 
+  /** Counts a value that the format cannot express. `message` completes "The ... sink". */
+  refuse(message: string): void {
+    this.invalid++;
+    this.warn('ERR_REQMETER_INVALID_VALUE', message);
+  }
+
+  /** Reports a fault, at most once a minute for each code. `message` completes "The ... sink". */
+  warn(code: string, message: string, cause?: Error): void {
+    const now = performance.now();
+    if (now - (this.warnedAt.get(code) ?? -Infinity) < REPORT_INTERVAL_MS) return;
+    this.warnedAt.set(code, now);
+    this.host?.report(new ReqmeterError(code, `The "${this.options.name}" sink ${message}`, { cause }));
+  }
+
   stats(): DeliveryStats {
     return {
       created: this.created,
@@ -87,7 +103,7 @@ export class DeliveryCounters {
   private reportLosses(): void {
     const lost = this.droppedCount - this.droppedAtLastReport;
     const now = performance.now();
-    if (lost === 0 || now - this.lastReportAt < LOSS_REPORT_INTERVAL_MS) return;
+    if (lost === 0 || now - this.lastReportAt < REPORT_INTERVAL_MS) return;
     this.droppedAtLastReport = this.droppedCount;
     this.lastReportAt = now;
     const cause = this.lastError;
