@@ -1,0 +1,71 @@
+import {
+  type MetricType,
+  Namer,
+  type NamingOptions,
+  type OptionRules,
+  rule,
+  type Series,
+  toAscii,
+} from '@reqmeter/core';
+import { DIALECTS, type Dialect, type DialectName, type Tag } from './dialects.js';
+import { Line, type WireType } from './line.js';
+
+/** The options that decide what a line looks like. */
+export interface FormatOptions extends NamingOptions {
+  /** Default: `'plain'`, which any StatsD server reads. */
+  dialect?: DialectName;
+  /** The type that the durations of requests and outgoing calls are sent as. Default: `'ms'`. */
+  requestTimer?: 'ms' | 'h' | 'd';
+}
+
+/** The rules for {@link FormatOptions}. */
+export const FORMAT_RULES: OptionRules = {
+  dialect: rule.oneOf(...Object.keys(DIALECTS)),
+  ...Namer.rules,
+  requestTimer: rule.oneOf('ms', 'h', 'd'),
+};
+
+const REQUEST_TIMERS = ['http.server.request.duration', 'http.client.request.duration'];
+
+interface Surroundings {
+  /** Tags for every line, unless a series has its own of that name. */
+  readonly defaultTags?: readonly Tag[];
+  /** Spells tags in ASCII. */
+  readonly ascii?: boolean;
+}
+
+/** Turns series into lines. All naming and escaping happens here, once per series. */
+export class Format {
+  readonly dialect: Dialect;
+  private readonly namer: Namer;
+  private readonly requestTimer: WireType;
+  private readonly types: Readonly<Record<MetricType, WireType>>;
+  private readonly surroundings: Surroundings;
+
+  constructor(caller: string, options: FormatOptions, surroundings: Surroundings = {}) {
+    const { dialect = 'plain', requestTimer = 'ms' } = options;
+    const { histogram, distribution } = DIALECTS[dialect];
+    this.dialect = DIALECTS[dialect];
+    this.namer = new Namer(caller, options, dialect !== 'plain');
+    this.requestTimer = requestTimer;
+    this.types = { counter: 'c', gauge: 'g', set: 's', timing: 'ms', histogram, distribution };
+    this.surroundings = surroundings;
+  }
+
+  lines(series: Series, meterTags?: Series['tags']): Line[] {
+    const isRequestTimer = series.type === 'timing' && REQUEST_TIMERS.includes(series.name);
+    const type = isRequestTimer ? this.requestTimer : this.types[series.type];
+    const tags = this.tags(series.tags);
+    return this.namer.names(series, meterTags).map((name) => {
+      const { key, suffix } = this.dialect.label(name, tags);
+      return new Line(key, type, suffix);
+    });
+  }
+
+  /** `own` with the default tags, not yet escaped. */
+  tags(own: Series['tags']): Tag[] {
+    const { defaultTags = [], ascii } = this.surroundings;
+    const tags = [...Object.entries(own), ...defaultTags.filter(([key]) => !Object.hasOwn(own, key))];
+    return ascii ? tags.map(([key, value]) => [toAscii(key), toAscii(value)]) : tags;
+  }
+}

@@ -1,0 +1,58 @@
+import { decimal } from './numbers.js';
+
+/** The type field of a line. */
+export type WireType = 'c' | 'g' | 's' | 'ms' | 'h' | 'd';
+
+/** A line with a gap for its value, encoded once so that sending a value only copies bytes. */
+export class Line {
+  /** The name, with any tags that the dialect puts into it. */
+  readonly key: string;
+  readonly type: WireType;
+  readonly head: Buffer;
+  /** Ends with the line feed. */
+  readonly tail: Buffer;
+  /** The bytes of the line, without its value. */
+  readonly size: number;
+  private readonly suffix: string;
+
+  constructor(key: string, type: WireType, suffix: string, sampleRate = 1) {
+    this.key = key;
+    this.type = type;
+    this.suffix = suffix;
+    this.head = Buffer.from(`${key}:`);
+    this.tail = Buffer.from(`|${type}${sampleRate < 1 ? `|@${decimal(sampleRate)}` : ''}${suffix}\n`);
+    this.size = this.head.length + this.tail.length;
+  }
+
+  /** The same for lines that a server takes for one series, whatever the order of their tags. */
+  get identity(): string {
+    return `${this.key}|${this.type}|${this.suffix.slice('|#'.length).split(',').sort()}`;
+  }
+
+  sampled(sampleRate: number): Line {
+    return new Line(this.key, this.type, this.suffix, sampleRate);
+  }
+
+  /** The whole line as text, with no line feed. */
+  with(value: string): string {
+    return `${this.head}${value}${this.tail}`.slice(0, -1);
+  }
+}
+
+/** The values that set a gauge. Where a minus sign means "subtract", a negative gauge is first set to zero. */
+export function gaugeValues(level: number, signedGauges: boolean): string[] {
+  return level < 0 && signedGauges ? ['0', decimal(level)] : [decimal(level)];
+}
+
+/** The value that moves a gauge. */
+export function gaugeChange(delta: number): string {
+  return (delta < 0 ? '' : '+') + decimal(delta);
+}
+
+/** A set's member in ASCII. It is percent-encoded, not cleaned, because different members must stay different. */
+export function memberValue(member: string): string {
+  return member.replace(/[^\w.-]/g, (unit) => {
+    const hex = unit.charCodeAt(0).toString(16).toUpperCase();
+    return hex.length <= 2 ? `%${hex.padStart(2, '0')}` : `%u${hex.padStart(4, '0')}`;
+  });
+}
