@@ -1,8 +1,9 @@
 import { contextStore, type StoredContext } from '../context/store.js';
 import type { CallSpan, OutgoingCall, PendingHeaders, RequestSpan } from '../tracer.js';
 import type { Destination } from './destination.js';
-import { CANCELLED } from './failure.js';
 import type { Watchers } from './watchers.js';
+
+const REDIRECTS: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
 
 /** One outgoing call from its start to its record. Each hop of a redirect is a call. */
 export class Call implements OutgoingCall {
@@ -52,14 +53,18 @@ export class Call implements OutgoingCall {
     this.span?.propagate(headers);
   }
 
+  /** Notes the final status. A redirect ends here, because clients that follow it drop its body or never read it. */
+  answered(status: number): void {
+    this.status = status;
+    if (REDIRECTS.has(status)) this.end();
+  }
+
   /** Records the call, as failed if there is an `errorType`. Only the first call counts. Never throws. */
   end(errorType?: string): void {
     if (this.ended) return;
     this.ended = true;
     const durationMs = performance.now() - this.startedAt;
-    // Clients that follow a redirect drop its body as a matter of course.
-    const redirected = this.status !== undefined && this.status >= 300 && this.status < 400;
-    this.errorType = redirected && errorType === CANCELLED ? undefined : errorType;
+    this.errorType = errorType;
     try {
       this.watchers.record(this, durationMs);
       this.span?.end();

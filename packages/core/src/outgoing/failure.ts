@@ -13,5 +13,7 @@ export function failureType(thrown: unknown): string {
   const { name, code, cause } = (thrown ?? {}) as Partial<NodeJS.ErrnoException>;
   // node:http wraps the reason of every signal in an AbortError, that of `AbortSignal.timeout` too.
   if (name === CANCELLED) return (cause as Partial<Error> | undefined)?.name === TIMED_OUT ? TIMED_OUT : CANCELLED;
+  // What axios destroys a request with when its signal aborts.
+  if (code === 'ERR_CANCELED') return CANCELLED;
   return typeof code === 'string' && ERROR_CODE.test(code) ? code : errorType(thrown);
 }

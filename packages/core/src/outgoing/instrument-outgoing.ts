@@ -40,7 +40,7 @@ function installHooks(): Hooks {
 /**
  * Times the calls made with `fetch`, undici, node:http and node:https, and gives the request ID to the hosts listed.
  *
- * @returns A function that undoes it.
+ * @returns A function that undoes it. Calls in flight are still recorded.
  * @example
  * instrumentOutgoing({ meter, forwardTo: ['*.svc.local'] });
  */

@@ -24,8 +24,8 @@ function follow(request: ClientRequest, call: Call): void {
 
   function onResponse(message: IncomingMessage): void {
     response = message;
-    call.status = message.statusCode;
     call.httpVersion = message.httpVersion;
+    call.answered(message.statusCode as number);
     // The parser pushes `null` after the last byte, whether or not the caller ever reads the body.
     before(message, 'push', (chunk) => {
       if (chunk === null && message.complete) call.end();

@@ -25,6 +25,8 @@ interface Message {
   readonly error: unknown;
 }
 
+type Listener = (message: Message) => void;
+
 // The methods of a request that lead to its handler, by their names before undici 8 and since.
 const ON_UPGRADE = ['onUpgrade', 'onRequestUpgrade'];
 const ON_END = ['onComplete', 'onError', 'onResponseEnd', 'onResponseError'];
@@ -41,62 +43,82 @@ function pendingHeaders(request: UndiciRequest): PendingHeaders {
   };
 }
 
-function begin(request: UndiciRequest, watchers: Watchers): Call {
-  const call = new Call(watchers, 'undici', request.method, destinationOf(originOf(request.origin), request.path));
-  // The redirect and retry interceptors start their next call from these.
-  for (const name of ON_END) pinContext(request, name, call.context);
-  // Older versions publish nothing for an upgrade.
-  if (request.upgrade || request.method === 'CONNECT') {
-    for (const name of ON_UPGRADE) {
-      before(request, name, (status: number) => {
-        call.status = status;
-        call.end();
-      });
+/** The undici `Client` that a socket belongs to, or failing that the socket itself. */
+function ownerOf(socket: object): object {
+  const key = Object.getOwnPropertySymbols(socket).find((symbol) => symbol.description === 'client');
+  return (key && (socket as Record<symbol, object | undefined>)[key]) ?? socket;
+}
+
+/** Subscribes, and returns a function that stops. What a bare subscriber throws is an uncaught exception. */
+function listen(channel: string, listener: Listener, current: () => Watchers): () => void {
+  const guarded = (message: unknown): void => {
+    try {
+      listener(message as Message);
+    } catch (cause) {
+      current().failed(cause);
     }
-  }
-  return call;
+  };
+  subscribe(channel, guarded);
+  return () => unsubscribe(channel, guarded);
 }
 
 /** Sees every request of `fetch` and of each copy of undici, and returns a function that stops. */
 export function hookUndici(current: () => Watchers): () => void {
   const calls = new WeakMap<UndiciRequest, Call>();
-  const sockets = new WeakSet<object>();
+  const known = new WeakSet<object>();
+  let inFlight = 0;
+  let stopped = false;
 
-  // What a subscriber throws would be an uncaught exception.
-  function listen(channel: string, listener: (message: Message) => void): () => void {
-    const guarded = (message: unknown): void => {
-      try {
-        listener(message as Message);
-      } catch (cause) {
-        current().failed(cause);
-      }
-    };
-    subscribe(channel, guarded);
-    return () => unsubscribe(channel, guarded);
+  function begin({ request }: Message): void {
+    const call = new Call(current(), 'undici', request.method, destinationOf(originOf(request.origin), request.path));
+    calls.set(request, call);
+    inFlight++;
+    // The redirect and retry interceptors start their next call from these.
+    for (const name of ON_END) pinContext(request, name, call.context);
+    if (request.upgrade || request.method === 'CONNECT') {
+      // Older versions publish nothing for an upgrade.
+      const onUpgrade = (status: number): void => {
+        call.answered(status);
+        end(request);
+      };
+      for (const name of ON_UPGRADE) before(request, name, onUpgrade);
+    }
+    call.start(pendingHeaders(request));
   }
 
-  const removers = [
-    listen('undici:request:create', ({ request }) => {
-      const call = begin(request, current());
-      calls.set(request, call);
-      call.start(pendingHeaders(request));
-    }),
-    listen('undici:client:sendHeaders', ({ request, socket }) => {
-      const call = calls.get(request);
-      if (call) call.httpVersion = socket.alpnProtocol === 'h2' ? '2' : '1.1';
-      if (sockets.has(socket)) return;
-      sockets.add(socket);
-      // A full pool starts its queued calls from a socket's events. They must not get the ID of whoever opened it.
-      pinContext(socket, 'emit', undefined);
-    }),
-    listen('undici:request:headers', ({ request, response }) => {
-      const call = calls.get(request);
-      if (call && response.statusCode >= 200) call.status = response.statusCode;
-    }),
-    listen('undici:request:trailers', ({ request }) => calls.get(request)?.end()),
-    listen('undici:request:error', ({ request, error }) => calls.get(request)?.end(failureType(error))),
-  ];
+  function sent({ request, socket }: Message): void {
+    const call = calls.get(request);
+    if (call) call.httpVersion = socket.alpnProtocol === 'h2' ? '2' : '1.1';
+    if (known.has(socket)) return;
+    const owner = ownerOf(socket);
+    // A full pool starts its queued calls from this object's events. They must not get the ID of whoever connected.
+    if (!known.has(owner)) pinContext(owner, 'emit', undefined);
+    known.add(socket).add(owner);
+  }
+
+  function end(request: UndiciRequest, errorType?: string): void {
+    calls.get(request)?.end(errorType);
+    if (calls.delete(request)) inFlight--;
+    leaveIfDone();
+  }
+
+  function leaveIfDone(): void {
+    if (stopped && inFlight === 0) for (const stop of followers.splice(0)) stop();
+  }
+
+  const stopBeginning = listen('undici:request:create', begin, current);
+  const followers = Object.entries<Listener>({
+    'undici:client:sendHeaders': sent,
+    'undici:request:headers': ({ request, response }) => {
+      if (response.statusCode >= 200) calls.get(request)?.answered(response.statusCode);
+    },
+    'undici:request:trailers': ({ request }) => end(request),
+    'undici:request:error': ({ request, error }) => end(request, failureType(error)),
+  }).map(([channel, listener]) => listen(channel, listener, current));
+
   return () => {
-    for (const remove of removers) remove();
+    stopped = true;
+    stopBeginning();
+    leaveIfDone();
   };
 }
