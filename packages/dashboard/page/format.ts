@@ -13,7 +13,7 @@ function scaled(value: number, units: readonly (readonly [name: string, size: nu
 
 export const count: Format = (value) => whole.format(value);
 export const amount: Format = (value) => compact.format(value);
-export const rate: Format = (value) => `${amount(Math.abs(value) < 1 ? Number(value.toFixed(3)) : value)}/s`;
+export const rate: Format = (value) => `${amount(Math.abs(value) < 1 ? Number(value.toPrecision(2)) : value)}/s`;
 export const percent: Format = (share) => `${threeDigits.format(Number((share * 100).toFixed(2)))}%`;
 
 export const milliseconds: Format = (value) =>

@@ -1,17 +1,9 @@
-import {
-  checkOptions,
-  type NodeRequest,
-  type NodeResponse,
-  type Recorder,
-  rule,
-  type Series,
-  type Sink,
-} from '@reqmeter/core';
-import { REQUEST_DURATION } from './history/catalog.js';
+import { checkOptions, type NodeRequest, type NodeResponse, rule, type Sink } from '@reqmeter/core';
 import { History } from './history/history.js';
 import { type Authorize, createHandler } from './http/handler.js';
 import { LatestRequests } from './latest-requests.js';
 import type { Sources } from './overview/overview.js';
+import { createBind } from './recorders.js';
 import { MEGABYTE } from './units.js';
 
 /** Options of {@link dashboard}. */
@@ -32,20 +24,6 @@ export interface DashboardOptions<Req = NodeRequest> {
 export interface DashboardSink<Req = NodeRequest> extends Sink {
   /** Serves the page, `analytics` and `measurements` under any path. It always answers and never rejects. */
   readonly handler: (req: Req, res: NodeResponse) => Promise<void>;
-}
-
-function recorderFor(series: Series, { history, latest }: Sources): Recorder | undefined {
-  const id = history.catalog.admit(series)?.id;
-  if (id === undefined) return undefined;
-  if (series.type === 'set') return { record() {}, addMember: (member) => history.addMember(id, member) };
-  if (series.name !== REQUEST_DURATION) return { record: (value) => history.record(id, value) };
-  const watch = latest.watch(series.tags);
-  return {
-    record(durationMs, _sampleRate, exchange) {
-      history.record(id, durationMs);
-      if (exchange) watch(durationMs, exchange);
-    },
-  };
 }
 
 /**
@@ -75,7 +53,7 @@ export function dashboard<Req extends NodeRequest = NodeRequest>(options?: Dashb
     attach(host) {
       sources.host ??= host;
     },
-    bind: (series) => recorderFor(series, sources),
+    bind: createBind(sources.history, sources.latest),
     handler: createHandler(sources, authorize),
   };
 }

@@ -1,14 +1,10 @@
 import type { Exchange, Series } from '@reqmeter/core';
 import type { NotableRequest, RequestKind } from './overview/types.js';
+import { copyOf } from './text.js';
 
 /** Each kind has a list of its own, so that a scanner's 404s cannot push out a rare 500. */
 const KEPT_PER_KIND = 100;
 const MAX_TEXT_LENGTH = 255;
-
-/** A copy, because a slice would keep the whole request target alive. */
-function clip(text: string): string {
-  return Buffer.from(text.slice(0, MAX_TEXT_LENGTH)).toString();
-}
 
 /** The latest requests that failed, were slow or got a 4xx status. */
 export class LatestRequests {
@@ -46,14 +42,14 @@ export class LatestRequests {
         kind,
         time: Date.now(),
         requestId: exchange.requestId ?? '',
-        traceId: exchange.traceId && clip(exchange.traceId),
+        traceId: exchange.traceId && copyOf(exchange.traceId, MAX_TEXT_LENGTH),
         method: exchange.method,
-        path: clip(exchange.path),
+        path: copyOf(exchange.path, MAX_TEXT_LENGTH),
         route,
         status,
         aborted,
         durationMs,
-        errorType: exchange.errorType && clip(exchange.errorType),
+        errorType: exchange.errorType && copyOf(exchange.errorType, MAX_TEXT_LENGTH),
       });
     };
   }

@@ -1,13 +1,16 @@
 import type { MetricType, Series } from '@reqmeter/core';
+import { bytesOf, copyOf } from '../text.js';
 
 /** The metric behind the page's traffic charts, routes and requests. */
 export const REQUEST_DURATION = 'http.server.request.duration';
 
-// Upper estimates of what the objects take, beside their text at two bytes a character.
-const SERIES_BYTES = 200;
-const METRIC_BYTES = 600;
+// Upper estimates of what the objects take, recorders included, beside their text.
+const SERIES_BYTES = 320;
+const METRIC_BYTES = 800;
 const MAX_TEXT_LENGTH = 200;
 const STATUS_CLASS = /^([1-5]xx|aborted)$/;
+/** One for each status class, and one for values that have none. */
+const MAX_REMAINDERS = 7;
 
 /** A metric that has history. */
 export interface KnownMetric {
@@ -29,6 +32,8 @@ export interface KnownSeries {
   readonly tags: string;
   /** The series that takes this one's values when there is no room for its tags. A remainder itself has none. */
   readonly remainder: KnownSeries | undefined;
+  /** A gauge's latest value, or `NaN`. */
+  level: number;
 }
 
 /** The tags of a series. */
@@ -36,13 +41,8 @@ export function tagsOf(series: KnownSeries): Record<string, string> {
   return Object.setPrototypeOf(JSON.parse(series.tags), null);
 }
 
-/** True for the built-in metrics of incoming requests. */
-export function isServerMetric(metric: { readonly name: string }): boolean {
+function isServerMetric(metric: { readonly name: string }): boolean {
   return metric.name.startsWith('http.server.');
-}
-
-function copyOf(text: string | undefined): string | undefined {
-  return text && Buffer.from(text.slice(0, MAX_TEXT_LENGTH)).toString();
 }
 
 /** Gives each series an ID, for as long as their names and tags fit in a budget. */
@@ -77,8 +77,8 @@ export class Catalog {
       return undefined;
     }
     const remainder = this.remainderFor(metric, series.tags.status_class);
-    const tags = JSON.stringify(series.tags);
-    if (this.spend(isServerMetric(metric) ? 'server' : 'custom', SERIES_BYTES + 2 * tags.length)) {
+    const tags = copyOf(JSON.stringify(series.tags));
+    if (this.spend(isServerMetric(metric) ? 'server' : 'custom', SERIES_BYTES + bytesOf(tags))) {
       return this.addSeries(metric, tags, remainder);
     }
     this.untagged++;
@@ -86,12 +86,21 @@ export class Catalog {
   }
 
   private addMetric({ name, type, unit, help }: Series): KnownMetric | undefined {
-    const metric = { name, type, unit: copyOf(unit), help: copyOf(help), series: [], remainders: [] };
-    const textLength = 2 * name.length + (metric.unit?.length ?? 0) + (metric.help?.length ?? 0);
-    const remainders = isServerMetric(metric) ? 7 : 1;
-    const bytes = METRIC_BYTES + remainders * SERIES_BYTES + 2 * textLength;
-    if (!this.spend(isServerMetric(metric) ? 'server' : 'metrics', bytes) && !this.spend('metrics', bytes)) return;
-    this.byName.set(`${type} ${name}`, metric);
+    const metric = {
+      name: copyOf(name),
+      type,
+      unit: unit && copyOf(unit, MAX_TEXT_LENGTH),
+      help: help && copyOf(help, MAX_TEXT_LENGTH),
+      series: [],
+      remainders: [],
+    };
+    const key = copyOf(`${type} ${name}`);
+    const isServer = isServerMetric(metric);
+    const textBytes = bytesOf(key) + bytesOf(name) + bytesOf(metric.unit) + bytesOf(metric.help);
+    const bytes = METRIC_BYTES + (isServer ? MAX_REMAINDERS : 1) * SERIES_BYTES + textBytes;
+    const fits = this.spend('metrics', bytes) || (isServer && this.spend('server', bytes));
+    if (!fits) return undefined;
+    this.byName.set(key, metric);
     return metric;
   }
 
@@ -106,7 +115,7 @@ export class Catalog {
   }
 
   private addSeries(metric: KnownMetric, tags: string, remainder: KnownSeries | undefined): KnownSeries {
-    const series = { id: this.series.length, metric, tags, remainder };
+    const series = { id: this.series.length, metric, tags, remainder, level: Number.NaN };
     this.series.push(series);
     metric.series.push(series);
     return series;

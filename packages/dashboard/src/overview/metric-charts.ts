@@ -34,10 +34,10 @@ async function linesOf(metric: KnownMetric, timeline: Timeline): Promise<Pick<Me
   const labels = labelsOf(shown.map(tagsOf));
   const lines: Line[] = [];
   for (const [index, each] of shown.entries()) {
-    const label = labels[index] || type;
+    const label = labels[index] || (type === 'counter' ? 'total' : 'value');
     // A set records each member once a step, so its rate over one step is the number of distinct members.
     const perMs = type === 'set' ? FINEST_STEP_MS : SECOND;
-    lines.push(await (type === 'gauge' ? timeline.mean(label, [each]) : timeline.rate(label, [each], 'sum', perMs)));
+    lines.push(await (type === 'gauge' ? timeline.level(label, each) : timeline.rate(label, [each], 'sum', perMs)));
   }
   return { lines, hiddenLines };
 }

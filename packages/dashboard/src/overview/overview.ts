@@ -11,8 +11,8 @@ import { RANGES, Timeline } from './timeline.js';
 import { describeTraffic } from './traffic.js';
 import type { Overview, RangeName } from './types.js';
 
-/** The traffic charts already show these. */
-const TRAFFIC_METRICS = [REQUEST_DURATION, 'http.server.requests'];
+/** The traffic charts say it better, so these are drawn only when searched for. */
+const TRAFFIC_METRICS = [REQUEST_DURATION, 'http.server.requests', 'http.server.active_requests'];
 
 /** What a dashboard knows. */
 export interface Sources {

@@ -26,8 +26,8 @@ export async function describeRuntime(catalog: Catalog, timeline: Timeline): Pro
   for (const { name, unit, gauges } of GAUGE_CHARTS) {
     const lines: Line[] = [];
     for (const [label, gauge] of Object.entries(gauges)) {
-      const metric = catalog.find(gauge, 'gauge');
-      if (metric) lines.push(await timeline.mean(label, metric.series));
+      const series = catalog.find(gauge, 'gauge')?.series.at(-1);
+      if (series) lines.push(await timeline.level(label, series));
     }
     if (lines.length > 0) charts.push({ name, type: 'gauge', unit, lines });
   }

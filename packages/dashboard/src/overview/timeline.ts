@@ -73,11 +73,15 @@ export class Timeline {
     return { label, values };
   }
 
-  async mean(label: string, series: readonly KnownSeries[]): Promise<Line> {
+  /** A gauge's mean in each step, ending in the level that it has held since it was last set. */
+  async level(label: string, gauge: KnownSeries): Promise<Line> {
     const read = ({ count, sum }: Sketch): number | null => (count > 0 ? rounded(sum / count) : null);
-    return { label, values: await this.scanner.perGroup(series, this.grid, read) };
+    const values = await this.scanner.perGroup([gauge], this.grid, read);
+    const heldFrom = Math.min(values.findLastIndex((value) => value !== null) + 1, values.length - 1);
+    return { label, values: Number.isNaN(gauge.level) ? values : values.fill(rounded(gauge.level), heldFrom) };
   }
 
+  /** Lines for p50, p95 and p99. */
   async percentiles(series: readonly KnownSeries[]): Promise<Line[]> {
     const percents = [50, 95, 99];
     const points = await this.scanner.perGroup(series, this.grid, (sketch) =>
