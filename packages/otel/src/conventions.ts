@@ -14,8 +14,11 @@ export const DEFAULT_METHODS: ReadonlySet<string> = new Set(
 /** What core records for a client that left before any status was sent. */
 const NO_STATUS_SENT = 499;
 
-const SECRET_QUERY_VALUE =
-  /(?<=^|[?&])(X-Amz-Signature|X-Amz-Credential|X-Amz-Security-Token|AWSAccessKeyId|Signature|sig|X-Goog-Signature)=[^&]*/g;
+const URL_SIGNATURES =
+  'X-Amz-Signature|X-Amz-Credential|X-Amz-Security-Token|AWSAccessKeyId|Signature|sig|X-Goog-Signature';
+/** Beyond the conventions' list: a sign-in callback carries these. */
+const OAUTH_SECRETS = 'code|id_token|access_token';
+const SECRET_QUERY_VALUE = new RegExp(`(?<=^|[?&])(${URL_SIGNATURES}|${OAUTH_SECRETS})=[^&]*`, 'g');
 
 /** The list that replaces the known methods, if the environment gives one. */
 export function methodsFromEnvironment(): ReadonlySet<string> | undefined {
@@ -41,7 +44,7 @@ export function clientErrorType(status: number | undefined, failure: string | un
   return status !== undefined && status >= 400 ? String(status) : undefined;
 }
 
-/** A query string without the values that sign a URL. */
+/** A query string without the values that grant access. */
 export function redactQuery(query: string): string {
   return query.replace(SECRET_QUERY_VALUE, '$1=REDACTED');
 }

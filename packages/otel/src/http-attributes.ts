@@ -13,7 +13,7 @@ export interface Variant {
 /** Turns a series' tags and one variant into attributes. */
 export type Translate = (tags: Series['tags'], variant: Variant) => Attributes;
 
-/** Past this, a series' further error types become `_OTHER`. A variant's other parts are few by nature. */
+/** Past this, a series' further error types share one variant. A variant's other parts are few by nature. */
 const MAX_VARIANTS = 32;
 
 // Each function drops `service`, which in OpenTelemetry belongs to the resource, and keeps the app's other tags.
