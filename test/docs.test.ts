@@ -41,8 +41,9 @@
  *
  * Write addresses as a user would. Every listen is moved to a free loopback port, and connections to a port that
  * the example opened follow it there. Every other connection or datagram goes to a stand-in, which records it.
- * HTTP/1.1 and HTTPS get 200 and `{ method, url, headers }` as JSON, or an OpenID discovery document at its
- * well-known path. Every name resolves to 127.0.0.1, SRV queries give one peer, and other DNS queries fail.
+ * HTTP/1.1 and HTTPS get 200 and `{ method, url, headers }` as JSON, with the whole URL, or an OpenID discovery
+ * document at its well-known path. Every name resolves to 127.0.0.1, SRV queries give one peer, and other DNS
+ * queries fail.
  *
  * A block with no expectation, an unknown directive, a crash or an unexpected ReqmeterWarning fails.
  */

@@ -30,11 +30,22 @@ function ownPort({ path, port, host }) {
   return moves.map((line) => JSON.parse(line)).findLast((move) => move.map(String).includes(wanted))?.[1];
 }
 
+function noteMove(server, asked) {
+  const note = (...move) => appendFileSync(portsFile, `${JSON.stringify(move)}\n`);
+  const { port } = server.address();
+  note(asked, port);
+  // Any program may take a port once it is closed. A cluster's port outlives each of its workers.
+  if (!require('node:cluster').isPrimary) return;
+  server.once('close', () => {
+    note(asked, null);
+    note(port, null);
+  });
+}
+
 replace(net.Server.prototype, 'listen', (listen) => {
   return function (...args) {
     const { path, port = 0, exclusive } = optionsOf(args);
-    const noteMove = () =>
-      appendFileSync(portsFile, `${JSON.stringify([path ?? Number(port), this.address().port])}\n`);
+    const announce = () => noteMove(this, path ?? Number(port));
     // Naming a host makes listen() wait for a lookup, but programs count on listen(3000) binding at once.
     const { lookup } = dns;
     const found = { address: LOOPBACK, family: 4 };
@@ -44,8 +55,8 @@ replace(net.Server.prototype, 'listen', (listen) => {
     } finally {
       dns.lookup = lookup;
     }
-    if (this.listening) noteMove();
-    else this.prependOnceListener('listening', noteMove);
+    if (this.listening) announce();
+    else this.prependOnceListener('listening', announce);
     return this;
   };
 });

@@ -49,7 +49,7 @@ function movedPort({ portsFile }: Run, named: number | undefined): number | unde
 
 /** Sends the request once. Returns what was wrong with the response, if anything. */
 async function send(port: number, { method, path, headers, payload, checks }: RequestStep): Promise<string> {
-  const response = await request(`http://127.0.0.1:${port}${path}`, { method, headers, body: payload });
+  const response = await request(`http://127.0.0.1:${port}${path}`, { method, headers, body: payload, reset: true });
   const body = await response.body.text();
   const failed = checks.find(({ kind, text }) => {
     if (kind === 'status') return String(response.statusCode) !== text;
@@ -74,6 +74,7 @@ async function performRequest(run: Run, step: RequestStep, defaultPort: number |
     run,
     () => fault,
     async () => {
+      if (run.exit !== undefined) throw new Error('Expected it to be running still');
       fault = await send(port, step);
       if (fault && !step.poll) throw new Error(`Expected ${fault}`);
       return !fault;

@@ -73,6 +73,14 @@ describe('the docs runner', () => {
     await run(block(steps.join('\n'), code));
   });
 
+  test('reaches the workers of a cluster', async () => {
+    const code = `import cluster from 'node:cluster';
+      import { createServer } from 'node:http';
+      if (cluster.isPrimary) cluster.fork();
+      else createServer((req, res) => res.end('worker')).listen(3000);`;
+    await run(block('GET /\nbody worker', code));
+  });
+
   test('gives each type error to its own block', async () => {
     const sources = ['const a: number = 1;', 'const a: number = "1";', 'const = ;'];
     const { examples, workspace } = await prepare(sources.map((code) => block('stdout 1', code, 'ts')).join(''));
