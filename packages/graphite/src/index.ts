@@ -1,1 +1,2 @@
-export {};
+export type { GraphiteOptions } from './options.js';
+export { type GraphiteSink, graphite } from './sink.js';
