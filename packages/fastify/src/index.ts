@@ -22,6 +22,11 @@ export interface NamedRoute {
   onError(request: object, reply: unknown, error: unknown, done: () => void): void;
 }
 
+/** Registrations after the first in a scope. They share its hook, so that a route's options still come last. */
+const LATER: unique symbol = Symbol.for('reqmeter.fastify.later');
+
+type Scope = FastifyInstance & { [LATER]?: readonly Instrumentation[] };
+
 function follow(
   instrumentation: Instrumentation,
   request: FastifyRequest,
@@ -45,14 +50,23 @@ function onError(request: object, _reply: unknown, error: unknown, done: () => v
   done();
 }
 
-async function register(app: FastifyInstance, options: FastifyOptions): Promise<void> {
-  const instrumentation = createInstrumentation('instrument', options);
+function addHooks(app: FastifyInstance, instrumentation: Instrumentation): void {
   const isWholeApp = Object.getPrototypeOf(app) === Object.prototype;
   // Fastify answers a malformed URL, and every request while it closes, without running any hook.
   if (isWholeApp) app.server.prependListener('request', (req, res) => instrumentation.enter(req, res));
   app.setGenReqId((req) => instrumentation.enter(req).requestId);
-  app.addHook('onRequest', (request, reply, done) => follow(instrumentation, request, reply, done));
   app.addHook('onError', onError);
+  app.addHook('onRequest', (request, reply, done) => {
+    for (const later of (request.server as Scope)[LATER] ?? []) later.enter(request.raw, reply.raw);
+    follow(instrumentation, request, reply, done);
+  });
+}
+
+async function register(app: Scope, options: FastifyOptions): Promise<void> {
+  const instrumentation = createInstrumentation('instrument', options);
+  const later = app[LATER];
+  app[LATER] = later ? [...later, instrumentation] : [];
+  if (!later) addHooks(app, instrumentation);
   app.addHook('onClose', async () => options.meter?.flush());
 }
 

@@ -8,46 +8,51 @@ function isUnanswered(ctx: Context): boolean {
   return ctx.status === 404 && ctx.body === undefined && ctx.respond !== false;
 }
 
-/** Counts what `work` throws or rejects with, and passes it on unchanged. */
-export function noteErrors(request: TrackedRequest, work: () => unknown): unknown {
+/** Counts what `work` throws or rejects with, and passes it on unchanged. `after` sees an async result first. */
+export function noteErrors(
+  request: TrackedRequest,
+  work: () => unknown,
+  after?: (result: unknown) => unknown,
+): unknown {
   const rethrow = (error: unknown): never => {
     request.fail(error);
     throw error;
   };
   try {
     const result = work();
-    return result instanceof Promise ? result.then(undefined, rethrow) : result;
+    return result instanceof Promise ? result.then(after, rethrow) : result;
   } catch (error) {
     return rethrow(error);
   }
 }
 
-/** Runs the middleware after a route that has not answered. The route keeps its name only if it answers afterwards. */
-async function passOn(
-  ctx: Context,
-  request: TrackedRequest,
-  next: Next,
-  nameBefore: string | undefined,
-): Promise<void> {
+/** Runs one middleware. A route inside it that passes the request on keeps it only by answering afterwards. */
+function runWatched(middleware: Middleware, ctx: Context, next: Next, request: TrackedRequest): unknown {
   const { matched, name } = request;
-  request.matched = undefined;
-  request.name = nameBefore;
-  await next();
-  if (request.matched !== undefined || !isUnanswered(ctx) || typeof matched !== 'string') return;
-  // A mount's label ends in '/*', and middleware that answers later is as likely to be outside it.
-  if (matched.endsWith('/*')) return;
-  request.matched = { route: () => (ctx.status === 404 ? undefined : matched) };
-  request.name = name;
+  let lastChance: Pick<TrackedRequest, 'matched' | 'name'> | undefined;
+
+  async function passOn(): Promise<void> {
+    const passer = { matched: request.matched, name: request.name };
+    Object.assign(request, { matched: undefined, name });
+    await next();
+    if (request.matched === undefined && isUnanswered(ctx)) lastChance = passer;
+  }
+
+  const onward: Next = () => (request.matched !== matched && isUnanswered(ctx) ? passOn() : next());
+  return noteErrors(
+    request,
+    () => middleware(ctx, onward),
+    (result) => {
+      if (lastChance && !isUnanswered(ctx)) Object.assign(request, lastChance);
+      return result;
+    },
+  );
 }
 
 function watched(middleware: Middleware): Middleware {
   function watcher(ctx: Context, next: Next): unknown {
     const request = trackedRequest(ctx);
-    if (request === undefined) return middleware(ctx, next);
-    const { matched, name } = request;
-    const onward: Next = () =>
-      request.matched !== matched && isUnanswered(ctx) ? passOn(ctx, request, next, name) : next();
-    return noteErrors(request, () => middleware(ctx, onward));
+    return request === undefined ? middleware(ctx, next) : runWatched(middleware, ctx, next, request);
   }
   // Tools that list routes look for the router on its middleware.
   return Object.assign(Object.defineProperty(watcher, 'name', { value: middleware.name }), middleware);

@@ -7,11 +7,14 @@ export class Http2Watch implements Watch {
   private readonly listener: EndListener;
 
   constructor(res: Http2ServerResponse, listener: EndListener) {
-    this.stream = res.stream;
+    const { stream } = res;
+    this.stream = stream;
     this.listener = listener;
     // A stream that closed during earlier middleware sends no event; nor does the response of a cancelled HEAD.
-    if (this.stream.destroyed) setImmediate(() => this.closed());
-    else this.stream.once('close', () => this.closed());
+    if (stream.closed || stream.destroyed) setImmediate(() => this.closed());
+    stream.once('close', () => this.closed());
+    // Node 20 never closes a stream that is reset without an error code while a write is pending.
+    stream.once('end', () => stream.closed && this.closed());
   }
 
   headWritten(): void {
@@ -23,7 +26,7 @@ export class Http2Watch implements Watch {
   }
 
   stop(): void {
-    // The listener goes with the stream.
+    // The listeners go with the stream.
   }
 
   private closed(): void {
@@ -32,7 +35,9 @@ export class Http2Watch implements Watch {
       this.listener.end(CLIENT_LEFT, true);
       return;
     }
-    const cut = stream.aborted || Boolean(stream.rstCode) || stream.writableLength > 0;
+    // A body ends with its trailers, even empty ones. A response with no body has none.
+    const cut =
+      stream.sentTrailers === undefined && (stream.aborted || Boolean(stream.rstCode) || !stream.writableFinished);
     this.listener.end(Number(stream.sentHeaders[':status'] ?? 200), cut);
   }
 }

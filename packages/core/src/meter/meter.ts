@@ -5,8 +5,8 @@ import { checkOptions, isRecord, type OptionRules, rule } from '../setup/options
 import { Channel } from './channel.js';
 import { createDeclare, NAME_RULE } from './declare.js';
 import { Registry } from './registry.js';
-import { SCOPE, Scope } from './scope.js';
-import type { Sink } from './sink.js';
+import { SCOPE, Scope, scopeOf } from './scope.js';
+import type { Sink, SinkHost } from './sink.js';
 import { mergeTags } from './tags.js';
 import type { DeadlineOptions, Meter, MetricType, Tags } from './types.js';
 
@@ -67,9 +67,14 @@ export function createMeter(options: MeterOptions = {}): Meter {
   const tags = mergeTags(new Map(service === undefined ? [] : [['service', service]]), options.tags, report);
   const registry = new Registry({ tags, sinks, maxSeries, maxMetrics, report });
   const meter = meterFor(new Scope(registry, { enabled }), (timeoutMs) => registry.sinks.close(timeoutMs));
-  const host = { meter, tags: Object.freeze(Object.fromEntries(tags)), report };
-  for (const sink of registry.sinks.all) sink.attach?.(host);
+  for (const sink of registry.sinks.all) sink.attach?.(hostOf(meter));
   return meter;
+}
+
+/** A meter's or child's tags and its `onError`, for code that builds on a meter without being one of its sinks. */
+export function hostOf(meter: Meter): SinkHost {
+  const { tags, registry } = scopeOf(meter);
+  return { meter, tags: Object.freeze(Object.fromEntries(tags)), report: registry.report };
 }
 
 function timeoutOf(caller: string, options: DeadlineOptions | undefined): number {

@@ -1,5 +1,3 @@
-import type { Report } from '../faults.js';
-import { ReqmeterError } from '../setup/errors.js';
 import { LiveSeries } from './live-series.js';
 import type { Series } from './sink.js';
 import type { SinkSet } from './sink-set.js';
@@ -13,8 +11,7 @@ export interface MetricHome {
   readonly tags: TagMap;
   readonly maxSeries: number;
   readonly sinks: SinkSet;
-  readonly report: Report;
-  overflowed: number;
+  noteOverflow(name: string): void;
 }
 
 const OVERFLOW_TAGS: TagMap = new Map([['overflow', 'true']]);
@@ -51,17 +48,9 @@ export class Metric {
   }
 
   private overflowFor(tags: TagMap): LiveSeries {
-    const { home } = this;
-    const first = this.overflowSeries.size === 0;
     const identity = identityOf(tags);
     const series = this.overflowSeries.get(identity) ?? this.bind(this.overflowSeries, identity, tags, true);
-    home.overflowed++;
-    if (first) {
-      const message =
-        `Metric "${this.definition.name}" reached maxSeries (${home.maxSeries}), so new tag sets go to an ` +
-        'overflow series. Look for a tag with unbounded values, or raise maxSeries.';
-      home.report(new ReqmeterError('ERR_REQMETER_SERIES_LIMIT', message));
-    }
+    this.home.noteOverflow(this.definition.name);
     return series;
   }
 

@@ -22,7 +22,9 @@ export class Registry implements MetricHome {
   readonly maxSeries: number;
   readonly sinks: SinkSet;
   readonly report: Report;
-  overflowed = 0;
+  private overflowed = 0;
+  /** At most one entry per metric. */
+  private readonly warnedOfOverflow = new Set<string>();
   private invalid = 0;
   private readonly maxMetrics: number;
   /** At most `maxMetrics` names. StatsD lets one name be both a counter and a timer, so each holds a list. */
@@ -42,6 +44,18 @@ export class Registry implements MetricHome {
   refuse(fault: ReqmeterError): void {
     this.invalid++;
     this.report(fault);
+  }
+
+  noteOverflow(name: string): void {
+    this.overflowed++;
+    // The request metrics share their tags and fill up together, so they share a warning.
+    const subject = name.startsWith('http.server.') ? 'http.server.*' : name;
+    if (this.warnedOfOverflow.has(subject)) return;
+    this.warnedOfOverflow.add(subject);
+    const message =
+      `Metric ${show(name)} reached maxSeries (${this.maxSeries}), so new tag sets go to an overflow series. ` +
+      'Look for a tag with unbounded values, or raise maxSeries.';
+    this.report(new ReqmeterError('ERR_REQMETER_SERIES_LIMIT', message));
   }
 
   /** The metric for a one-liner. Throws if the name was declared as another type or is past the limit. */

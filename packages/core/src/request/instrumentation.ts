@@ -77,7 +77,7 @@ export function createInstrumentation<Req, Res, EarlyReq>(
   function join(state: RequestState, appRequest: unknown): void {
     const { plan } = state;
     if (plan.has(counting) || plan.has(ignoring)) return;
-    state.adopt(plan.after(isIgnored?.(state.url, appRequest, plan.report) ? ignoring : counting), name !== undefined);
+    state.adopt(plan.after(isIgnored?.(state.url, appRequest, plan.report) ? ignoring : counting));
   }
 
   return {

@@ -30,8 +30,17 @@ export class Plan {
 
   constructor(layer: Layer, previous?: Plan) {
     this.layers = [...(previous?.layers ?? []), layer];
-    this.settings = override(previous?.settings ?? DEFAULT_SETTINGS, layer.overrides);
-    this.meters = metersAfter(layer, previous?.meters ?? [], this.settings);
+    const before = previous?.settings ?? DEFAULT_SETTINGS;
+    const meters = previous?.meters ?? [];
+    if (layer.scope && isSeparateSetUp(layer, meters)) {
+      // What it ignores and how it names routes concern its own meter, and the log only if that is its own too.
+      const kept = 'accessLog' in layer.overrides ? {} : { ignored: before.ignored, route: before.route };
+      this.settings = override(before, { ...layer.overrides, ...kept });
+      this.meters = [...meters, new HttpMetrics(layer.scope, override(DEFAULT_SETTINGS, layer.overrides))];
+    } else {
+      this.settings = override(before, layer.overrides);
+      this.meters = overriddenMeters(layer, meters, this.settings);
+    }
     this.measured = this.meters.filter((meter) => !meter.settings.ignored);
     this.tracer = this.measured.flatMap((meter) => meter.scope.registry.sinks.all).find((sink) => sink.tracer)?.tracer;
     this.report = layer.scope?.registry.report ?? previous?.report ?? layer.report;
@@ -53,18 +62,21 @@ export class Plan {
   }
 }
 
-function metersAfter(layer: Layer, meters: readonly HttpMetrics[], settings: Settings): HttpMetrics[] {
+// A child counts as its parent: measuring with both would count the request twice in the same sinks.
+function isMeterOf(layer: Layer, meter: HttpMetrics): boolean {
+  return meter.scope.registry === layer.scope?.registry;
+}
+
+/** A second app-wide layer with a meter of its own stands beside the first, and does not override it. */
+function isSeparateSetUp(layer: Layer, meters: readonly HttpMetrics[]): boolean {
+  return layer.name === undefined && meters.length > 0 && !meters.some((meter) => isMeterOf(layer, meter));
+}
+
+function overriddenMeters(layer: Layer, meters: readonly HttpMetrics[], settings: Settings): HttpMetrics[] {
   const { scope, overrides } = layer;
-  // A child counts as its parent: measuring with both would count the request twice in the same sinks.
-  const isLayersMeter = (meter: HttpMetrics): boolean => meter.scope.registry === scope?.registry;
-  const added = scope !== undefined && !meters.some(isLayersMeter);
-  // A second app-wide layer with a meter of its own is a separate set-up, not an override of the first.
-  if (added && layer.name === undefined && meters.length > 0) {
-    return [...meters, new HttpMetrics(scope, override(DEFAULT_SETTINGS, overrides))];
-  }
   const kept = meters.map(
     (meter) =>
-      new HttpMetrics(scope && isLayersMeter(meter) ? scope : meter.scope, override(meter.settings, overrides)),
+      new HttpMetrics(scope && isMeterOf(layer, meter) ? scope : meter.scope, override(meter.settings, overrides)),
   );
-  return added ? [...kept, new HttpMetrics(scope, settings)] : kept;
+  return scope && !meters.some((meter) => isMeterOf(layer, meter)) ? [...kept, new HttpMetrics(scope, settings)] : kept;
 }

@@ -1,10 +1,7 @@
-import { randomUUID } from 'node:crypto';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { TLSSocket } from 'node:tls';
-import { incomingId, isValidId } from '../context/request-id.js';
 import { contextStore } from '../context/store.js';
-import { callUser } from '../faults.js';
 import { BodySizes } from '../lifecycle/body-sizes.js';
+import { isDisconnect } from '../lifecycle/connection.js';
 import { Http1Watch } from '../lifecycle/http1-watch.js';
 import { Http2Watch } from '../lifecycle/http2-watch.js';
 import { type Interceptor, intercept } from '../lifecycle/intercept.js';
@@ -12,9 +9,10 @@ import { type HeadersArgument, withHeader, withServerTiming } from '../lifecycle
 import type { EndListener, Watch } from '../lifecycle/watch.js';
 import type { LiveSeries } from '../meter/live-series.js';
 import type { Tags } from '../meter/types.js';
-import { errorType, messageOf, ReqmeterError, show } from '../setup/errors.js';
+import { errorType, messageOf, ReqmeterError } from '../setup/errors.js';
 import type { RequestSpan } from '../tracer.js';
-import { type NodeRequest, type NodeResponse, pathOf } from './node-types.js';
+import { chooseId, type Identified, reviewId } from './identity.js';
+import { type NodeRequest, type NodeResponse, pathOf, schemeOf } from './node-types.js';
 import type { Plan } from './plan.js';
 import { type Ended, publish } from './publish.js';
 import type { RouteSource, TrackedRequest } from './tracked-request.js';
@@ -22,19 +20,21 @@ import type { RouteSource, TrackedRequest } from './tracked-request.js';
 const NONE: readonly LiveSeries[] = [];
 
 /** One request from arrival to its record. It is also the request's context, and what sinks see as the exchange. */
-export class RequestState implements TrackedRequest, Interceptor, EndListener, Ended {
+export class RequestState implements TrackedRequest, Interceptor, EndListener, Identified, Ended {
   readonly req: NodeRequest;
   res: NodeResponse | undefined;
   appRequest: unknown;
   appResponse: unknown;
   plan: Plan;
   requestId = '';
+  offeredId: string | undefined;
   traceId: string | undefined;
   name: string | undefined;
   matched: string | RouteSource | undefined;
-  // Kept from the start, because routers and method overrides rewrite them.
+  // Kept from the start, because routers rewrite the first two and Node can detach the socket.
   readonly method: string;
   readonly url: string;
+  readonly scheme: 'http' | 'https';
   remoteAddress: string | undefined;
   /** 0 until the request has ended. */
   status = 0;
@@ -46,8 +46,6 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
   ownFields: Record<string, unknown> | undefined;
   span: RequestSpan | undefined;
   private readonly startedAt = performance.now();
-  /** The header in which the client sent the current ID; `undefined` if it was made here. */
-  private idSource: string | undefined;
   private assignedRoute: string | undefined;
   private watch: Watch | undefined;
   private sizes: BodySizes | undefined;
@@ -60,7 +58,8 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
     this.plan = plan;
     this.method = req.method ?? '';
     this.url = req.originalUrl ?? req.url ?? '';
-    this.chooseId();
+    this.scheme = schemeOf(req);
+    chooseId(this);
   }
 
   get route(): string | undefined {
@@ -94,12 +93,6 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
     return pathOf(this.url);
   }
 
-  get scheme(): 'http' | 'https' {
-    const { req } = this;
-    if (req.httpVersionMajor === 2) return req.headers[':scheme'] === 'https' ? 'https' : 'http';
-    return (req.socket as Partial<TLSSocket> | null)?.encrypted ? 'https' : 'http';
-  }
-
   get httpVersion(): string {
     const { httpVersion } = this.req;
     return httpVersion === '2.0' ? '2' : httpVersion;
@@ -119,8 +112,7 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
   }
 
   fail(error: unknown): void {
-    // After a disconnect, body parsers and streams raise errors that only repeat that the client left.
-    if (this.errorType !== undefined || this.status !== 0 || this.req.aborted) return;
+    if (this.errorType !== undefined || this.status !== 0 || isDisconnect(this.req, error)) return;
     this.error = error;
     this.errorType = errorType(error);
   }
@@ -131,15 +123,11 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
   }
 
   /** Moves to the plan of a further layer. */
-  adopt(plan: Plan, isRoute: boolean): void {
+  adopt(plan: Plan): void {
     if (this.status !== 0) return;
-    const before = this.plan.settings;
-    const after = plan.settings;
+    const previous = this.plan;
     this.plan = plan;
-    const rulesChanged =
-      after.idHeaderKey !== before.idHeaderKey || after.trust !== before.trust || after.generate !== before.generate;
-    if (isRoute && rulesChanged) this.reviewId(after.generate !== before.generate);
-    else if (after.idHeaderKey !== before.idHeaderKey) this.req.headers[after.idHeaderKey] = this.requestId;
+    reviewId(this, previous);
     if (this.res) this.followPlan(this.res);
   }
 
@@ -211,7 +199,7 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
     );
     if (plan.countsBytes) this.sizes ??= new BodySizes(req, res);
     // Read now: a closed socket no longer knows its peer.
-    if (plan.settings.accessLog) this.remoteAddress ??= req.socket.remoteAddress;
+    if (plan.settings.accessLog) this.remoteAddress ??= req.socket?.remoteAddress;
     if (plan.tracer && this.span === undefined && this.active.length > 0) {
       this.span = plan.tracer.startRequest(req, this);
       this.traceId ??= this.span?.traceId;
@@ -223,47 +211,5 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, E
     this.active = gauges;
     for (const gauge of before) if (!gauges.includes(gauge)) gauge.adjust(-1, this);
     for (const gauge of gauges) if (!before.includes(gauge)) gauge.adjust(1, this);
-  }
-
-  private trustsClient(): boolean {
-    const { settings, report } = this.plan;
-    const { trust } = settings;
-    return typeof trust === 'function' ? Boolean(callUser('requestId.trust', report, trust, this.appRequest)) : trust;
-  }
-
-  private newId(): string {
-    const { settings, report } = this.plan;
-    if (settings.generate === undefined) return randomUUID();
-    const made: unknown = callUser('requestId.generate', report, () => String(settings.generate?.()));
-    if (isValidId(made)) return made;
-    if (made !== undefined) {
-      const message = `requestId.generate must return 1 to 255 visible ASCII characters without "'\\<>; got ${show(made)}`;
-      report(new ReqmeterError('ERR_REQMETER_INVALID_ID', message));
-    }
-    return randomUUID();
-  }
-
-  private chooseId(): void {
-    const key = this.plan.settings.idHeaderKey;
-    const sent = incomingId(this.req, key);
-    const kept = sent !== undefined && this.trustsClient();
-    this.setId(kept ? sent : this.newId(), kept ? key : undefined);
-  }
-
-  /** Applies a route's own ID rules, keeping the ID where they would have given the same kind. */
-  private reviewId(newGenerator: boolean): void {
-    const key = this.plan.settings.idHeaderKey;
-    const inHeader = incomingId(this.req, key);
-    const madeHere = this.idSource === undefined;
-    const sent =
-      inHeader === this.requestId || inHeader === undefined ? (madeHere ? undefined : this.requestId) : inHeader;
-    if (sent !== undefined && this.trustsClient()) this.setId(sent, key);
-    else this.setId(madeHere && !newGenerator ? this.requestId : this.newId(), undefined);
-  }
-
-  private setId(id: string, source: string | undefined): void {
-    this.requestId = id;
-    this.idSource = source;
-    this.req.headers[this.plan.settings.idHeaderKey] = id;
   }
 }
