@@ -1,5 +1,5 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
-import { type OptionRule, type OptionRules, rule } from '@reqmeter/core';
+import { isRecord, type OptionRule, type OptionRules, rule } from '@reqmeter/core';
 import type { Combine } from './family.js';
 import { LABEL_NAME, METRIC_NAME } from './format/text.js';
 import type { PromClientRegistry } from './registry.js';
@@ -58,10 +58,9 @@ export interface ClusterOptions {
 
 /** A rule for an object whose keys the user chooses. */
 function entries(expected: string, test: (key: string, value: unknown) => boolean): OptionRule {
-  const isObject = rule.object({}).test;
   return {
     expected,
-    test: (value) => isObject(value) && Object.entries(value as object).every(([key, each]) => test(key, each)),
+    test: (value) => isRecord(value) && Object.entries(value).every(([key, each]) => test(key, each)),
   };
 }
 

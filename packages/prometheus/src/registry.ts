@@ -48,7 +48,22 @@ const COMBINES = new Map<string | undefined, Shape['combine']>([
 ]);
 
 function tagsOf(labels: Labels = {}, except?: string): [string, string][] {
-  return Object.entries(labels).flatMap(([key, value]) => (key === except ? [] : [[key, String(value ?? '')]]));
+  return Object.keys(labels)
+    .filter((key) => key !== except)
+    .map((key) => [key, String(labels[key] ?? '')]);
+}
+
+/** Writes a sample's labels. The lines of one series come together, so the last result is usually the next. */
+function labelWriter(except: string | undefined, isReserved: IsReserved): (sample: Sample) => string {
+  let last: { tags: [string, string][]; text: string } = { tags: [], text: '' };
+  return (sample) => {
+    const tags = tagsOf(sample.labels, except);
+    const isSame =
+      tags.length === last.tags.length &&
+      tags.every(([key, value], index) => last.tags[index]?.[0] === key && last.tags[index][1] === value);
+    if (!isSame) last = { tags, text: formatLabels(tags, isReserved) };
+    return last.text;
+  };
 }
 
 function shapeOf(metric: Metric, registry: PromClientRegistry): Shape {
@@ -84,12 +99,13 @@ function exemplarOf({ exemplar }: Sample): Exemplar | undefined {
 
 async function familyOf(metric: Metric, shape: Shape, isReserved: IsReserved): Promise<Family> {
   const family: Family = { shape, rows: new Map() };
+  const labelsOf = labelWriter(BOUND_LABELS[shape.type], isReserved);
   let below = 0;
   for (const [index, sample] of (metric.values ?? []).entries()) {
     if (index % SAMPLES_PER_TURN === SAMPLES_PER_TURN - 1) await setImmediate();
     const place = placeOf(shape, sample);
     if (place === undefined) continue;
-    const labels = formatLabels(tagsOf(sample.labels, BOUND_LABELS[shape.type]), isReserved);
+    const labels = labelsOf(sample);
     const row = family.rows.get(labels) ?? { values: zeros(shape) };
     family.rows.set(labels, row);
     // prom-client lists a series' buckets together, cumulative and rising.

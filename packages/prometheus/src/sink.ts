@@ -1,9 +1,9 @@
-import { checkOptions, rule, type Sink, type SinkHost } from '@reqmeter/core';
+import { checkOptions, createMeter, hostOf, rule, type Sink, type SinkHost } from '@reqmeter/core';
 import { nodeCluster } from './cluster/messages.js';
 import { ClusterPrimary } from './cluster/primary.js';
 import type { Local } from './cluster/reporter.js';
 import { ClusterWorker } from './cluster/worker.js';
-import { type Report, warnOnce } from './faults.js';
+import type { Report } from './faults.js';
 import { createWriter, type Expose, type Format, type WriteFamilies } from './format/exposition.js';
 import type { IsReserved } from './format/labels.js';
 import { createHandler, type Handler } from './http/handler.js';
@@ -68,8 +68,9 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
   let host: SinkHost | undefined;
   let group: ReadonlyMap<string, string> | undefined;
 
-  const warn = warnOnce();
-  const report: Report = (fault) => (host ? host.report(fault) : warn(fault));
+  // A cluster's primary may have no meter. Its faults then become warnings, as a meter's do by default.
+  const fallback = hostOf(createMeter());
+  const report: Report = (fault) => (host ?? fallback).report(fault);
   // A gateway overwrites the labels of its grouping key, which could make two series one.
   const isReserved: IsReserved = (name, value) =>
     group?.has(name) === true && !(group.get(name) === value && host?.tags[name] === value);

@@ -14,7 +14,8 @@ export function formatLabels(tags: Iterable<readonly [string, string]>, isReserv
   const labels = new Map<string, string>();
   for (const [key, value] of present) {
     const cleaned = cleanName(key);
-    const wanted = LABEL_NAME.test(cleaned) && !isReserved?.(cleaned, value) ? cleaned : `tag_${cleaned}`;
+    // Tested with a number's underscore, which would turn `_` into a reserved name.
+    const wanted = LABEL_NAME.test(`${cleaned}_`) && !isReserved?.(cleaned, value) ? cleaned : `tag_${cleaned}`;
     let name = wanted;
     for (let number = 2; labels.has(name) || isReserved?.(name, value); number++) name = `${wanted}_${number}`;
     labels.set(name, `${name}="${escapeText(value)}"`);

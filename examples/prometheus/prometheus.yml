@@ -1,0 +1,12 @@
+# prometheus --config.file=prometheus.yml --enable-feature=exemplar-storage
+global:
+  scrape_interval: 15s
+  evaluation_interval: 15s
+
+rule_files:
+  - rules.yml
+
+scrape_configs:
+  - job_name: reqmeter
+    static_configs:
+      - targets: ["127.0.0.1:9464"]

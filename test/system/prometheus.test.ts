@@ -1,0 +1,137 @@
+import { readFileSync } from 'node:fs';
+import { createServer, request } from 'node:http';
+import { join } from 'node:path';
+import express from 'express';
+import fc from 'fast-check';
+import { collectDefaultMetrics, Registry } from 'prom-client';
+import { type AccessLogEntry, collectRuntimeMetrics, getContext } from 'reqmeter';
+import { instrument } from 'reqmeter/express';
+import { expect, test } from 'vitest';
+import { awkwardCalls, replay, setUp } from '../../packages/prometheus/test/support.js';
+import { promtool, startPrometheus } from '../prometheus/receivers.js';
+import { startCluster } from '../prometheus/start-cluster.js';
+import { createClient } from '../support/clients.js';
+import { ROOT } from '../support/processes.js';
+import { listen } from '../support/servers.js';
+
+const DURATION = 'http_server_request_duration_seconds';
+const TRACE_ID = '4bf92f3577b34da6a3ce929d0e0e4736';
+const PATIENTLY = { timeout: 60_000, interval: 200 };
+
+async function startShop() {
+  const { meter, sink } = setUp({}, { service: 'shop' });
+  const logs: AccessLogEntry[] = [];
+  const app = express()
+    .set('env', 'test')
+    .use(instrument({ meter, sizes: true, accessLog: (entry) => logs.push(entry) }));
+  app.get('/metrics', sink.handler);
+  app.get('/users/:id', (_req, res) => res.send('ok'));
+  app.get('/slow', (req, res) => {
+    Object.assign(getContext(req) ?? {}, { traceId: TRACE_ID });
+    setTimeout(() => res.send('ok'), 120);
+  });
+  app.get('/broken', () => {
+    throw new TypeError('broken');
+  });
+  const { port } = await listen(createServer(app));
+  return { meter, sink, logs, port, client: createClient(port) };
+}
+
+/** Prometheus 2 always asks for OpenMetrics first. This proxy asks for text instead, and changes nothing else. */
+async function askingForText(port: number): Promise<number> {
+  const proxy = createServer((req, res) => {
+    const headers = { ...req.headers, accept: 'text/plain;version=0.0.4' };
+    request({ host: '127.0.0.1', port, path: req.url, headers }, (answer) =>
+      answer.pipe(res.writeHead(200, answer.headers)),
+    )
+      .on('error', () => res.destroy())
+      .end();
+  });
+  return (await listen(proxy)).port;
+}
+
+async function bothFormats(ports: number[]) {
+  return { openmetrics: ports, text: await Promise.all(ports.map(askingForText)) };
+}
+
+test('Prometheus gets exact totals, exemplars and dashboard data from a single and a clustered instance', async () => {
+  const shop = await startShop();
+  const cluster = await startCluster({ options: { cluster: { timeoutMs: 20_000 } } });
+  const { api, values } = await startPrometheus(await bothFormats([shop.port, cluster.appPort]));
+  const totalByJob = () => values(`sum by (job) (${DURATION}_count)`);
+  async function sendTraffic() {
+    await shop.client.sendAll([...Array(37).fill('/users/1'), '/broken', '/broken', '/nowhere']);
+    await createClient(cluster.appPort).sendAll(Array(60).fill('/users/2'));
+  }
+
+  await sendTraffic();
+  await expect.poll(totalByJob, PATIENTLY).toEqual([100, 100]);
+  await cluster.command('kill 1');
+  await cluster.command('fork');
+  await sendTraffic();
+  const slow = await shop.client.send('/slow');
+  await expect.poll(totalByJob, PATIENTLY).toEqual([201, 201]);
+  expect(await values(`sum(resets(${DURATION}_count[10m]))`)).toEqual([0]);
+  await expect.poll(() => values('sum by (job) (reqmeter_cluster_worker_up)'), PATIENTLY).toEqual([2, 2]);
+
+  // From a slow bucket to the log line of the request in it. Only the job that gets OpenMetrics has the exemplar.
+  const query = `${DURATION}_bucket{http_route="/slow"}`;
+  const now = Date.now() / 1000;
+  const window = { start: String(now - 600), end: String(now + 600) };
+  await expect.poll(() => api('query_exemplars', { query, ...window }), PATIENTLY).toHaveLength(1);
+  const [{ seriesLabels, exemplars }] = await api('query_exemplars', { query, ...window });
+  expect(seriesLabels.job).toBe('openmetrics');
+  expect(exemplars).toMatchObject([{ labels: { request_id: slow.headers['x-request-id'], trace_id: TRACE_ID } }]);
+  const logged = shop.logs.find((entry) => entry.requestId === exemplars[0].labels.request_id);
+  expect(logged).toMatchObject({ path: '/slow', durationMs: expect.closeTo(exemplars[0].value * 1000, 0) });
+
+  const dashboard = JSON.parse(readFileSync(join(ROOT, 'examples/prometheus/dashboard.json'), 'utf8'));
+  const fill = (text: string) => text.replaceAll('$__rate_interval', '5m').replace(/\$(service|route)/g, '.*');
+  const queries = dashboard.panels.flatMap((panel) => panel.targets.map(({ expr }) => fill(expr)));
+  expect(queries).toHaveLength(8);
+  for (const expr of queries) {
+    // No request is in flight by now; every other panel has traffic to show.
+    const isData = (value: number) => (expr.includes('active_requests') ? value === 0 : value > 0);
+    expect((await values(expr)).filter(isData), expr).not.toEqual([]);
+  }
+  for (const variable of dashboard.templating.list.filter(({ type }) => type === 'query')) {
+    const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(fill(variable.query)) ?? [];
+    expect(await api(`label/${label}/values`, { 'match[]': series }), label).not.toEqual([]);
+  }
+  for (const { name } of (await api('rules', { type: 'record' })).groups.flatMap((group) => group.rules)) {
+    await expect.poll(() => values(`count(${name} > 0)`), PATIENTLY).toHaveLength(1);
+  }
+});
+
+test('Prometheus stores every sample of awkward names and tags and of a merged registry, in both formats', async () => {
+  const registry = new Registry();
+  collectDefaultMetrics({ register: registry });
+  const { meter, sink } = setUp({ registry });
+  const note = 'a"} 1\nforged{b="\\n, é😀';
+  replay(meter, fc.sample(awkwardCalls, { seed: 5, numRuns: 10 }).flat());
+  meter.gauge('marked', 7, { note });
+  const { port } = await sink.listen({ port: 0 });
+  const { api, values } = await startPrometheus(await bothFormats([port]));
+
+  // A sample that Prometheus took for a duplicate would be scraped but not stored.
+  const stored = 'count by (job) ({__name__=~".+", __name__!~"up|scrape_.*", job!=""})';
+  await expect.poll(() => values(`${stored} - sum by (job) (scrape_samples_scraped)`), PATIENTLY).toEqual([0, 0]);
+  const marked = (await api('query', { query: 'marked' })).result;
+  expect(marked.map(({ metric }) => metric.note)).toEqual([note, note]);
+});
+
+test('promtool finds nothing to say about the request and runtime metrics', async () => {
+  const { meter, sink, client } = await startShop();
+  collectRuntimeMetrics(meter, { intervalMs: 10 });
+  await client.sendAll(['/users/1', '/broken']);
+  for (const method of ['increment', 'decrement', 'timing', 'histogram']) meter[method]('db.query', 1);
+  await expect.poll(() => sink.render()).toMatch('nodejs_eventloop_delay_p99_seconds');
+  expect(promtool(['check', 'metrics'], await sink.render())).toEqual({ status: 0, output: '' });
+});
+
+test.each([
+  ['check', 'config', 'examples/prometheus/prometheus.yml'],
+  ['test', 'rules', 'examples/prometheus/rules.test.yml'],
+])('promtool %s %s passes', (...args) => {
+  expect(promtool(args)).toEqual({ status: 0, output: expect.stringContaining('SUCCESS') });
+});
