@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import {
   checkOptions,
   getContext,
+  messageOf,
   type NodeRequest,
   type NodeResponse,
   parseJson,
@@ -14,7 +15,6 @@ import type { Edit, Membership } from './membership/membership.js';
 import { checkAddress, fingerprint, invalidPeers, type PeerList, withoutPeers, withPeers } from './membership/peers.js';
 import { isJson, restoreBody } from './parsed-body.js';
 import { readLimited } from './read-limited.js';
-import type { Warn } from './warn.js';
 
 /** Options of {@link Upstream.control}. */
 export interface ControlOptions {
@@ -54,7 +54,7 @@ function refusal(code: keyof typeof STATUSES, message: string): ReqmeterError {
 export function createControl(
   name: string,
   membership: Membership,
-  warn: Warn,
+  report: (fault: ReqmeterError) => void,
   options: ControlOptions,
 ): ControlHandler {
   checkOptions('upstream.control()', options, {
@@ -90,17 +90,19 @@ export function createControl(
   }
 
   return async function control(req, res) {
-    const context = getContext(req);
+    getContext(req)?.ignore();
     try {
-      context?.ignore();
       await serve(req, res);
-    } catch (error) {
-      const { code, message } = Object(error);
-      const status = STATUSES[code as keyof typeof STATUSES];
+    } catch (cause) {
+      // What is left of the body is thrown away, so that the client can finish and read the answer.
       req.resume();
-      if (status) answer(res, status, { error: message, code }, status === 405 ? { allow: METHODS.join(', ') } : {});
-      else {
-        if (!req.aborted) warn('ERR_REQMETER_CALLBACK', `The control API of "${name}" failed: ${message ?? error}`);
+      const { code, message } = Object(cause);
+      const status = STATUSES[code as keyof typeof STATUSES];
+      if (status) {
+        answer(res, status, { error: message, code }, status === 405 ? { allow: METHODS.join(', ') } : {});
+      } else if (!req.aborted) {
+        const problem = `The control API of "${name}" failed: ${messageOf(cause)}`;
+        report(new ReqmeterError('ERR_REQMETER_CALLBACK', problem, { cause }));
         answer(res, 500, { error: 'Internal Server Error' });
       }
     }

@@ -27,7 +27,11 @@ export function restoreBody(req: NodeRequest & { body?: unknown }): { bytes: Buf
 
 function textOf(req: NodeRequest, body: unknown): string {
   const type = req.headers['content-type'] ?? '';
-  if (typeof body === 'string') return body;
+  if (typeof body === 'string') {
+    // It is either the whole JSON text or a parsed JSON string, and only its length tells which.
+    if (!isJson(req) || Buffer.byteLength(body) === Number(req.headers['content-length'])) return body;
+    throw consumed('req.body is a string that may or may not have been parsed');
+  }
   if (isJson(req)) return JSON.stringify(body, refuseRounded);
   if (FORM_TYPE.test(type) && body !== null) return formOf(body as object);
   throw consumed('only JSON, flat forms, text and Buffers can be written anew');

@@ -1,5 +1,13 @@
 import { EventEmitter } from 'node:events';
-import { checkOptions, type DeadlineOptions, type ReqmeterError, rule } from '@reqmeter/core';
+import {
+  checkOptions,
+  createMeter,
+  type DeadlineOptions,
+  hostOf,
+  messageOf,
+  ReqmeterError,
+  rule,
+} from '@reqmeter/core';
 import { type ControlHandler, type ControlOptions, createControl } from './control.js';
 import { fetchFrom } from './fetch.js';
 import { createHealthCheck } from './membership/health-check.js';
@@ -13,12 +21,11 @@ import { createConnector } from './traffic/connector.js';
 import { failure } from './traffic/failures.js';
 import { UpstreamMetrics } from './traffic/metrics.js';
 import type { Traffic } from './traffic/traffic.js';
-import { createWarn } from './warn.js';
 
 interface UpstreamEvents {
   /** A new snapshot is in use. */
   activate: [snapshot: Snapshot];
-  /** The source failed or its answer was refused. Without a listener, this is a process warning. */
+  /** The source failed or its answer was refused. Without a listener, the meter's `onError` or a warning has it. */
   refreshError: [error: ReqmeterError];
 }
 
@@ -63,7 +70,8 @@ export function createUpstream(options: UpstreamOptions): Upstream {
   const balancer = new Balancer(settings, connector);
   const metrics = meter && new UpstreamMetrics(meter, name, settings.metricsIntervalMs);
   const events = new EventEmitter<UpstreamEvents>();
-  const warn = createWarn();
+  // A meter with no options turns faults into process warnings.
+  const { report } = hostOf(meter ?? createMeter());
   const lifetime = new AbortController();
   const { signal } = lifetime;
 
@@ -71,8 +79,8 @@ export function createUpstream(options: UpstreamOptions): Upstream {
   function announce(emit: () => void): void {
     try {
       emit();
-    } catch (error) {
-      warn('ERR_REQMETER_CALLBACK', `${label}: a listener threw: ${Object(error).message ?? error}`);
+    } catch (cause) {
+      report(new ReqmeterError('ERR_REQMETER_CALLBACK', `${label}: a listener threw: ${messageOf(cause)}`, { cause }));
     }
   }
 
@@ -83,7 +91,8 @@ export function createUpstream(options: UpstreamOptions): Upstream {
   }
 
   function onRefreshError(error: ReqmeterError): void {
-    announce(() => events.emit('refreshError', error) || warn(error.code, `${label}: ${error.message}`));
+    if (events.listenerCount('refreshError') > 0) announce(() => events.emit('refreshError', error));
+    else report(new ReqmeterError(error.code, `${label}: ${error.message}`, { cause: error }));
   }
 
   const healthCheck = settings.healthCheck && createHealthCheck(settings.healthCheck, connector);
@@ -130,7 +139,7 @@ export function createUpstream(options: UpstreamOptions): Upstream {
       return membership.change((present) => withoutPeers(present, addresses));
     },
     ready,
-    control: (controlOptions) => createControl(name, membership, warn, controlOptions),
+    control: (controlOptions) => createControl(name, membership, report, controlOptions),
     close,
     [Symbol.asyncDispose]: () => close(),
   };

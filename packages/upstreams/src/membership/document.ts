@@ -1,3 +1,4 @@
+import { isRecord } from '@reqmeter/core';
 import { checkPeers, invalidPeers, type PeerList } from './peers.js';
 
 /** The format of peers files that this release reads. Every later release must read it too. */
@@ -9,11 +10,11 @@ const KEYS = ['format', 'peers', 'name', 'version', 'unhealthy'];
 /** The peers in a parsed peers file or control API body: `{ "format": 1, "peers": [...] }`, or the bare list. */
 export function peersInDocument(document: unknown, where: string): PeerList {
   if (Array.isArray(document)) return checkPeers(document, where);
-  if (typeof document !== 'object' || document === null) {
+  if (!isRecord(document)) {
     throw invalidPeers(where, 'the JSON must be {"peers": [...]} or a list of peers');
   }
   // The format comes first: nothing else about a later one can be judged.
-  const { format = FORMAT, peers } = document as Record<string, unknown>;
+  const { format = FORMAT, peers } = document;
   if (format !== FORMAT) {
     const isLater = Number.isInteger(format) && Number(format) > FORMAT;
     const problem = `format ${format} needs a later release of reqmeter; this one reads format ${FORMAT}`;

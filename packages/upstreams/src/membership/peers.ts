@@ -1,5 +1,4 @@
-import { inspect } from 'node:util';
-import { ReqmeterError } from '@reqmeter/core';
+import { isRecord, ReqmeterError, show } from '@reqmeter/core';
 
 /** One server of an upstream. */
 export interface Peer {
@@ -43,9 +42,8 @@ export function isWeight(weight: unknown): weight is number {
 
 /** The error for a list of peers that breaks a rule. `where` names the file or the call. */
 export function invalidPeers(where: string, problem: string, value?: unknown): ReqmeterError {
-  const shown = inspect(value, { depth: 0, breakLength: Infinity, maxStringLength: 80, maxArrayLength: 3 });
   // A URL given in place of an address may have a password in it.
-  const got = value === undefined ? '' : `; got ${shown.replace(/[^'/]*@/g, '***@').slice(0, 200)}`;
+  const got = value === undefined ? '' : `; got ${show(value).replace(/[^'/]*@/g, '***@')}`;
   return new ReqmeterError('ERR_REQMETER_INVALID_PEERS', `${where}: ${problem}${got}`);
 }
 
@@ -53,7 +51,8 @@ export function invalidPeers(where: string, problem: string, value?: unknown): R
 export function checkAddress(address: unknown, where: string, field = 'address'): string {
   const normal = normalAddress(address);
   if (normal !== undefined) return normal;
-  throw invalidPeers(where, `${field} must be host:port, such as 10.0.0.1:8080 or [::1]:8080`, address);
+  const subject = address === undefined ? `${field} is missing; it` : field;
+  throw invalidPeers(where, `${subject} must be host:port, such as 10.0.0.1:8080 or [::1]:8080`, address);
 }
 
 /** Checks a whole list, and throws `ERR_REQMETER_INVALID_PEERS` for its first fault. */
@@ -74,10 +73,10 @@ export function checkPeers(peers: unknown, where: string): PeerList {
 }
 
 function checkPeer(peer: unknown, where: string, field: string): Required<Peer> {
-  if (typeof peer !== 'object' || peer === null || Array.isArray(peer)) {
+  if (!isRecord(peer)) {
     throw invalidPeers(where, `${field} must be an object such as {"address": "10.0.0.1:8080"}`, peer);
   }
-  const { address, weight = 1, ...others } = peer as Record<string, unknown>;
+  const { address, weight = 1, ...others } = peer;
   const [unknownKey] = Object.keys(others);
   if (unknownKey !== undefined) throw invalidPeers(where, `${field} may have only address and weight`, unknownKey);
   if (!isWeight(weight)) {

@@ -43,12 +43,12 @@ export class Relay implements Receiver {
 
   send(traffic: Traffic, request: PeerRequest): void {
     const { req, res } = this.incoming;
-    const clientLeft = 'stream' in res && req.httpVersionMajor === 2 ? res.stream.destroyed : req.socket.destroyed;
-    if (clientLeft || res.writableEnded) return;
+    // The response to a cancelled HTTP/2 HEAD never closes, but its stream does.
+    const outlet = 'stream' in res && req.httpVersionMajor === 2 ? res.stream : res;
+    if (outlet.destroyed || res.writableEnded) return;
     const call = new Call(traffic, request, this);
     this.call = call;
-    // The response to a cancelled HTTP/2 HEAD never closes, but its stream does.
-    ('stream' in res && req.httpVersionMajor === 2 ? res.stream : res).on('close', () => call.abort());
+    outlet.on('close', () => call.abort());
     call.start();
   }
 

@@ -26,7 +26,8 @@ export function requestHeaders(req: NodeRequest, trusted: boolean, prefix: strin
     headers[name] = incoming[key];
   }
 
-  const { remoteAddress = 'unknown', encrypted } = req.socket as TLSSocket;
+  // Node takes the socket from a request that a stream utility has destroyed.
+  const { remoteAddress = 'unknown', encrypted } = (req.socket ?? {}) as Partial<TLSSocket>;
   const client = remoteAddress.startsWith('::ffff:') ? remoteAddress.slice('::ffff:'.length) : remoteAddress;
   const chain = headers['x-forwarded-for'];
   headers['x-forwarded-for'] = chain ? `${chain}, ${client}` : client;

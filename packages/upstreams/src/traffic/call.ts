@@ -94,7 +94,11 @@ export class Call implements Dispatcher.DispatchHandler {
     const { method, path, headers, body } = this.request;
     // undici takes any async iterable as a body, though its types do not say so.
     const content = body instanceof StreamedBody ? (body.open() as Dispatcher.DispatchOptions['body']) : body;
-    member.connections.dispatch({ method, path, headers, body: content }, this);
+    // Without its own `servername`, a request is verified against its Host header, which a client may have chosen.
+    const { tls } = this.traffic.settings;
+    const servername = typeof tls === 'object' ? tls.servername : undefined;
+    const options = { method, path, headers, body: content, servername };
+    member.connections.dispatch(options, this);
     return true;
   }
 
