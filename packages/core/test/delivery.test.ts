@@ -62,11 +62,17 @@ describe('a TCP server', () => {
   test('that is down costs the oldest lines, with one report', async () => {
     const port = await freePort();
     const { push, stats, faults } = open(tcp(port), { maxQueueBytes: 1024 });
-    for (let index = 0; index < 100; index++) push(String(index).padStart(511));
+    for (let index = 0; index < 100; index++) push(String(index).padStart(300));
     expect(stats()).toMatchObject({ queued: 2, droppedByCause: { queue_full: 98 } });
     expect(faults.map(({ code }) => code)).toEqual(['ERR_REQMETER_DROPPED']);
     const { lines } = await streamReceiver({ port });
     await expect.poll(() => lines().map(Number)).toEqual([98, 99]);
+  });
+
+  test('still gets a packet that is larger than the whole queue', async () => {
+    const { port, lines } = await streamReceiver();
+    await open(tcp(port), { maxQueueBytes: 1024 }).send('x'.repeat(2000));
+    await expect.poll(lines).toEqual(['x'.repeat(2000)]);
   });
 
   test('that refuses ends a flush and a close with no deadline', async () => {

@@ -23,7 +23,7 @@ export interface NamingOptions {
 }
 
 /** reqmeter's other metrics. They have few tags, and mean nothing without them. */
-const OWN_METRICS = /^(reqmeter|nodejs|process|v8js)\./;
+const OWN_METRICS = /^(reqmeter|nodejs|process|v8js|upstream)\./;
 
 const TEMPLATE_RULE = rule.either(rule.text, rule.listOf(rule.text));
 

@@ -167,8 +167,7 @@ export class Outbox {
   }
 
   private trim(): void {
-    const excess = this.queue.bytes - this.maxBytes;
-    if (excess > 0) this.drop(this.queue.take(excess), 'queue_full');
+    if (this.queue.bytes > this.maxBytes) this.drop(this.queue.trim(this.maxBytes), 'queue_full');
   }
 
   private drop(payloads: readonly Payload[], cause: string): void {

@@ -7,8 +7,16 @@ export interface Payload {
   next: Payload | undefined;
 }
 
+/** Roughly what the objects around a payload's bytes cost, so that many tiny payloads are bounded as well. */
+const OVERHEAD_BYTES = 160;
+
+function sizeOf(payload: Payload | undefined): number {
+  return payload ? payload.bytes.length + OVERHEAD_BYTES : 0;
+}
+
 /** First in, first out. A linked list, because shifting a long array takes time in proportion to its length. */
 export class PayloadQueue {
+  /** The memory in use, overhead included. */
   bytes = 0;
   /** The serial of the newest payload ever added. */
   lastSerial = 0;
@@ -20,7 +28,7 @@ export class PayloadQueue {
     if (this.last) this.last.next = payload;
     else this.first = payload;
     this.last = payload;
-    this.bytes += bytes.length;
+    this.bytes += sizeOf(payload);
   }
 
   /** Removes the oldest payloads until at least `minBytes` have gone, or `maxCount` payloads, or all. */
@@ -30,12 +38,17 @@ export class PayloadQueue {
     while (this.first && this.bytes > bytesToLeave && taken.length < maxCount) {
       const payload = this.first;
       this.first = payload.next;
-      this.bytes -= payload.bytes.length;
+      this.bytes -= sizeOf(payload);
       payload.next = undefined;
       taken.push(payload);
     }
     if (!this.first) this.last = undefined;
     return taken;
+  }
+
+  /** Removes the oldest payloads until the rest fit. The newest stays, so that a small limit cannot stop all sending. */
+  trim(maxBytes: number): Payload[] {
+    return this.take(this.bytes - Math.max(maxBytes, sizeOf(this.last)));
   }
 
   /** Returns what `take` gave to the front. */
@@ -44,7 +57,7 @@ export class PayloadQueue {
       payload.next = this.first;
       this.first = payload;
       this.last ??= payload;
-      this.bytes += payload.bytes.length;
+      this.bytes += sizeOf(payload);
     }
   }
 }
