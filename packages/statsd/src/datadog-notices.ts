@@ -1,5 +1,6 @@
 import { checkOptions, type OptionRules, rule, type Series, type Tags } from '@reqmeter/core';
 import { datadogTags, type Tag } from './dialects.js';
+import { tagTexts } from './format.js';
 
 /** What events and service checks share. */
 interface NoticeOptions {
@@ -79,12 +80,6 @@ function trailer(options: NoticeOptions, more: Record<string, string | undefined
   const fields = Object.entries({ d: time && String(Math.floor(time.getTime() / 1000)), h: hostname, ...more });
   const written = fields.map(([key, value]) => (value === undefined ? '' : `|${key}:${field(value)}`));
   return written.join('') + datadogTags(addTags(tagTexts(tags)));
-}
-
-/** Tags as the meter would hand them to a sink. */
-export function tagTexts(tags: Tags): Series['tags'] {
-  const present = Object.entries(tags).filter(([, value]) => value != null);
-  return Object.fromEntries(present.map(([key, value]) => [key, String(value)]));
 }
 
 function oneLine(text: string): string {

@@ -5,6 +5,7 @@ import {
   type OptionRules,
   rule,
   type Series,
+  type Tags,
   toAscii,
 } from '@reqmeter/core';
 import { DIALECTS, type Dialect, type DialectName, type Tag } from './dialects.js';
@@ -32,6 +33,12 @@ interface Surroundings {
   readonly defaultTags?: readonly Tag[];
   /** Spells tags in ASCII. */
   readonly ascii?: boolean;
+}
+
+/** Tags as the meter would hand them to a sink. */
+export function tagTexts(tags: Tags): Series['tags'] {
+  const present = Object.entries(tags).filter(([, value]) => value != null);
+  return Object.fromEntries(present.map(([key, value]) => [key, String(value)]));
 }
 
 /** Turns series into lines. All naming and escaping happens here, once per series. */

@@ -1,7 +1,5 @@
-import { inspect } from 'node:util';
-import { checkOptions, type MetricType, ReqmeterError, rule, type Tags } from '@reqmeter/core';
-import { tagTexts } from './datadog-notices.js';
-import { FORMAT_RULES, Format, type FormatOptions } from './format.js';
+import { checkOptions, type MetricType, ReqmeterError, rule, show, type Tags } from '@reqmeter/core';
+import { FORMAT_RULES, Format, type FormatOptions, tagTexts } from './format.js';
 import { gaugeChange, gaugeValues, type Line, memberValue } from './line.js';
 import { decimal, roundDuration } from './numbers.js';
 
@@ -60,8 +58,10 @@ function errorsOf(metric: Partial<Metric>, format: Format): MetricError[] {
   ];
   return unmet.flatMap(([field, expected]) => {
     if (!expected) return [];
-    const got = inspect(metric[field], { depth: 0, breakLength: Infinity, maxStringLength: 120 });
-    const error = new ReqmeterError(CODES[field], `A metric's ${field} must be ${expected}; got ${got}`);
+    const error = new ReqmeterError(
+      CODES[field],
+      `A metric's ${field} must be ${expected}; got ${show(metric[field])}`,
+    );
     return [Object.assign(error, { field })];
   });
 }

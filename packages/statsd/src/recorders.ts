@@ -24,7 +24,7 @@ export class Recorders {
   }
 
   /** The recorder for a series that is sent as `lines`. */
-  for(type: MetricType, lines: readonly Line[]): Recorder | undefined {
+  recorderFor(type: MetricType, lines: readonly Line[]): Recorder | undefined {
     const all = lines.map((line) => {
       const key = `${type} ${line.identity}`;
       const recorder = this.byLine.get(key) ?? this.create(type, line);

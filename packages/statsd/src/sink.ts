@@ -1,4 +1,4 @@
-import { DeliveryCounters, type DeliveryStats, Outbox, type Series, type Sink } from '@reqmeter/core';
+import { DeliveryCounters, type DeliveryStats, messageOf, Outbox, type Series, type Sink } from '@reqmeter/core';
 import { datadogEnvTags, parseTag } from './datadog-env.js';
 import {
   checkLine,
@@ -68,7 +68,7 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
       // The meter does not know of this line, so it would not flush for it as the process ends.
       writer.flush();
     } catch (error) {
-      counters.refuse(`cannot send an event or service check: ${(error as Error).message}`);
+      counters.refuse(`cannot send an event or service check: ${messageOf(error)}`);
     }
   }
 
@@ -84,7 +84,7 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
       counters.start(host);
       if (resendGaugesMs > 0) resendTimer ??= setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
     },
-    bind: (series) => recorders.for(series.type, format.lines(series, meterTags)),
+    bind: (series) => recorders.recorderFor(series.type, format.lines(series, meterTags)),
     event: (title, text = title, details = {}) => notify(title, () => eventLine(title, text, details, addTags)),
     serviceCheck: (check, status, details = {}) => notify(check, () => checkLine(check, status, details, addTags)),
     flush: (deadline) => finish('flush', deadline),
