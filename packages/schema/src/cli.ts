@@ -17,7 +17,11 @@ function print(stream: NodeJS.WriteStream, text: string | undefined): Promise<vo
 }
 
 // If a schema module waits for ever, Node runs out of work and exits. That must not pass for success.
-process.exitCode = 1;
+process.once('beforeExit', () => {
+  console.error('The schema module never finished loading: it awaits something that cannot settle.');
+  process.exitCode = 1;
+});
+
 void run(process.argv.slice(2), canShowColor(process)).then(async ({ stdout, stderr, status }) => {
   await print(process.stdout, stdout);
   await print(process.stderr, stderr);

@@ -1,6 +1,6 @@
 const MAX_QUOTED_LENGTH = 200;
 
-/** Users' text for a message: in quotes, on one line, cut short, and with nothing that a terminal would act on or hide. */
+/** Users' text for a message: quoted, on one line, cut short, with nothing that a terminal would act on or hide. */
 export function quote(text: string): string {
   const short = text.length > MAX_QUOTED_LENGTH ? `${text.slice(0, MAX_QUOTED_LENGTH)}...` : text;
   const reveal = (character: string): string => `\\u{${character.codePointAt(0)?.toString(16)}}`;

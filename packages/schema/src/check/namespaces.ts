@@ -94,13 +94,13 @@ export function findMetrics(schema: unknown, faults: FaultList): Map<string, Fou
 /** The schema without its `$` keys. A version that this release cannot read gives that one fault and no others. */
 function topNamespaces(schema: unknown, faults: FaultList): object {
   if (!isPlainObject(schema)) {
-    faults.add([], schema == null ? 'it is empty' : `it ${notAnObject(schema)}`);
+    faults.add([], schema == null ? 'the schema is empty' : `the schema ${notAnObject(schema)}`);
     return {};
   }
   const { $version = 1, $schema, $comment, ...rest } = schema;
   if ($version !== 1) {
     const isLater = Number.isInteger($version) && ($version as number) > 1;
-    const later = `this release of reqmeter reads version 1 of the format; upgrade it to read version ${show($version)}`;
+    const later = `this reqmeter reads version 1 of the format; upgrade it to read version ${show($version)}`;
     faults.add(['$version'], isLater ? later : `must be the number 1; got ${show($version)}`);
     return {};
   }
@@ -110,6 +110,6 @@ function topNamespaces(schema: unknown, faults: FaultList): object {
     else return true;
     return false;
   });
-  if (Object.keys(rest).length === 0) faults.add([], 'it has no namespaces');
+  if (Object.keys(rest).length === 0) faults.add([], 'the schema has no namespaces');
   return Object.fromEntries(namespaces);
 }

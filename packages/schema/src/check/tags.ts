@@ -131,6 +131,7 @@ function readValues(
     if (!isTagValue(value)) return `must be a string, a finite number or a boolean; got ${show(value)}`;
     const text = String(value);
     if (text === '' || text.length > MAX_VALUE_LENGTH) return `must have 1 to ${MAX_VALUE_LENGTH} characters`;
+    if (text !== text.trim()) return `${quote(text)} starts or ends with white space`;
     if (values.has(text)) return `duplicate value ${quote(text)}`;
     values.add(text);
     const reason = whyUnreachable(text);

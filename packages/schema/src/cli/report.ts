@@ -67,7 +67,8 @@ function* notesOn(analysis: Analysis): Iterable<string> {
   if (analysis.totalSeries === 'unbounded') {
     yield adviceOnUnbounded(analysis);
   } else if (analysis.worstCaseSeries !== analysis.totalSeries) {
-    yield `If optional tags (?) are sent on some calls and not on others: up to ${formatCount(analysis.worstCaseSeries)} series.`;
+    const most = formatCount(analysis.worstCaseSeries);
+    yield `If optional tags (?) are sent on some calls and not on others: up to ${most} series.`;
   }
 }
 

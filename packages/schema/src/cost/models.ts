@@ -24,8 +24,15 @@ const DEFAULT_NAMES: Readonly<Record<MetricType, number>> = {
   distribution: 10,
 };
 
-// What the Prometheus sink gives a metric that has no buckets of its own.
-const DEFAULT_BUCKET_COUNT = 14;
+/** How many buckets the Prometheus sink gives a metric that declares none: for durations, sizes and the rest. */
+function defaultBucketCount({ name, type, unit = '' }: CheckedMetric): number {
+  if (type === 'timing' || ['s', 'ms', 'us', 'ns'].includes(unit)) return 14;
+  if (unit === 'By') return 7;
+  // The sink goes by the end of the scraped name, which is the unit if that is a plain word.
+  const ending = /^[a-z]+$/.test(unit) ? unit : name.split(/[._-]/).at(-1);
+  if (ending === 'seconds') return 14;
+  return ending === 'bytes' ? 7 : 13;
+}
 
 function oneSeriesPerName(names: number): Footprint {
   return { names, series: names };
@@ -41,10 +48,10 @@ export const MODELS: Readonly<Record<'default' | 'datadog' | 'prometheus', CostM
     caveat: 'Datadog counts the host tag too: multiply by the number of hosts.',
   },
   prometheus: {
-    footprint({ type, buckets }) {
-      if (!SAMPLED_TYPES.includes(type)) return oneSeriesPerName(1);
+    footprint(metric) {
+      if (!SAMPLED_TYPES.includes(metric.type)) return oneSeriesPerName(1);
       // A _bucket series for each bound and one for +Inf, then _sum and _count.
-      return { names: 3, series: (buckets?.length ?? DEFAULT_BUCKET_COUNT) + 3 };
+      return { names: 3, series: (metric.buckets?.length ?? defaultBucketCount(metric)) + 3 };
     },
     caveat: 'Prometheus keeps each target apart: multiply by the number of instances.',
   },

@@ -21,7 +21,12 @@ import { createView, VIEW_RULES, type View, type ViewOptions } from './view.js';
 type OneLiner = 'increment' | 'decrement' | 'gauge' | 'gaugeDelta' | 'timing' | 'histogram' | 'distribution' | 'set';
 
 const CALLER = 'createEmitter()';
-const SECONDS = ['s', 'second', 'seconds'];
+const UNITS_PER_MILLISECOND = new Map([
+  ['s', 1e-3],
+  ['seconds', 1e-3],
+  ['us', 1e3],
+  ['ns', 1e6],
+]);
 
 const EMITTER_RULES: OptionRules = {
   meter: rule.required(rule.meter),
@@ -81,7 +86,7 @@ function emitterFor(meter: Meter, gate: Gate, view: View): Record<keyof Emitter,
     if (series === undefined) return;
     const { type, unit = 'ms' } = series.metric ?? {};
     const method = type === 'histogram' || type === 'distribution' ? type : 'timing';
-    meter[method](series.name, SECONDS.includes(unit) ? milliseconds / 1000 : milliseconds, series.tags);
+    meter[method](series.name, milliseconds * (UNITS_PER_MILLISECOND.get(unit) ?? 1), series.tags);
   }
 
   function startTimer(name: string, tags?: Tags): (moreTags?: Tags) => number {
@@ -90,7 +95,7 @@ function emitterFor(meter: Meter, gate: Gate, view: View): Record<keyof Emitter,
     return (moreTags) => {
       if (elapsed === undefined) {
         elapsed = performance.now() - startedAt;
-        recordElapsed(gate.admit(view, 'timer', name, overlay(tags, moreTags)), elapsed);
+        recordElapsed(gate.admit(view, 'timer', name, tags, moreTags), elapsed);
       }
       return elapsed;
     };
@@ -127,10 +132,4 @@ function emitterFor(meter: Meter, gate: Gate, view: View): Record<keyof Emitter,
     },
     stats: () => gate.stats(),
   };
-}
-
-/** Unlike a spread, this keeps an early tag that the late ones leave `undefined`. */
-function overlay(early: Tags | undefined, late: Tags | undefined): Tags | undefined {
-  if (!early || !late) return late ?? early;
-  return { ...early, ...Object.fromEntries(Object.entries(late).filter(([, value]) => value != null)) };
 }

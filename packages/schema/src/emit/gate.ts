@@ -27,10 +27,15 @@ export class Gate {
     this.cache = new VerdictCache(host.meter.stats().maxSeries * 2);
   }
 
-  /** The series to record, or `undefined` if the call is dropped. Throws only in strict mode. */
-  admit(view: View, kind: CallKind, name: string, tags: Tags | undefined): Verdict | undefined {
+  /**
+   * The series to record, or `undefined` if the call is dropped. Throws only in strict mode.
+   *
+   * @param lateTags Those that a timer gets when it stops.
+   */
+  admit(view: View, kind: CallKind, name: string, earlyTags?: Tags, lateTags?: Tags): Verdict | undefined {
     let verdict: Verdict;
     try {
+      const tags = overlay(earlyTags, lateTags);
       verdict = this.cache.find(view, kind, name, tags) ?? this.firstUse(view, kind, name, tags);
     } catch (cause) {
       // Reading a tags object can run the user's getters.
@@ -75,6 +80,12 @@ export class Gate {
     }
     return isDropped ? undefined : verdict;
   }
+}
+
+/** Unlike a spread, this keeps an early tag that the late ones leave `undefined`. */
+function overlay(early: Tags | undefined, late: Tags | undefined): Tags | undefined {
+  if (!early || !late) return late ?? early;
+  return { ...early, ...Object.fromEntries(Object.entries(late).filter(([, value]) => value != null)) };
 }
 
 /** A name that is not text becomes the empty name, which no schema has and the meter refuses. */

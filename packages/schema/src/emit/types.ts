@@ -106,7 +106,7 @@ export interface Emitter<S = Schema, Prefix extends string = '', Given = never> 
   readonly set: Emit<S, Prefix, Given, 'set', string | number>;
   /**
    * Starts a clock for a timing, histogram or distribution. The first call of the result checks the tags of both
-   * calls and records; every call returns the milliseconds. A metric whose unit is `s` gets seconds.
+   * calls and records; every call returns the milliseconds. A metric in `s`, `us` or `ns` gets that unit.
    */
   startTimer<Name extends string, const Early = NoTags>(
     name: MetricName<S, Prefix, Sampled, Name>,

@@ -4,12 +4,17 @@ import { messageOf, ReqmeterError } from '@reqmeter/core';
 /** Runs a JavaScript or TypeScript module and returns its default export, or else its export named `schema`. */
 export async function runModule(text: string, file: string): Promise<unknown> {
   const exported = Object(await evaluate(text, file)) as Record<string, unknown>;
-  // An ES module is marked as one. Whatever else there is, `module.exports` was set to it.
-  if (!exported.__esModule && Object.keys(exported).length > 0) return exported;
-  const schema = exported.default ?? exported.schema;
+  const schema = exported.__esModule ? (exported.default ?? exported.schema) : fromCommonJs(exported);
   if (schema !== undefined) return schema;
   const message = `${file}: the module must export the schema, as its default export or under the name "schema"`;
   throw new ReqmeterError('ERR_REQMETER_SCHEMA_FILE', message);
+}
+
+/** `exports.schema` is the schema, unless it is a namespace that happens to have that name. */
+function fromCommonJs(exported: Record<string, unknown>): unknown {
+  const { metrics, namespaces } = Object(exported.schema);
+  if (exported.schema && !metrics && !namespaces) return exported.schema;
+  return Object.keys(exported).length > 0 ? exported : undefined;
 }
 
 async function evaluate(text: string, file: string): Promise<unknown> {
