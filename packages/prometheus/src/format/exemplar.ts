@@ -21,7 +21,7 @@ function idLabels({ requestId, traceId }: Exemplar): string {
  *
  * @param bound The bucket's bound. A change of unit can round a value that was on it to just above it.
  */
-export function formatExemplar(exemplar: Exemplar | undefined, bound = Infinity): string {
+export function formatExemplar(exemplar: Exemplar | undefined, bound: number = Infinity): string {
   if (exemplar === undefined) return '';
   const value = formatValue(Math.min(exemplar.value, bound));
   return ` # {${exemplar.labels ?? idLabels(exemplar)}} ${value} ${exemplar.timeMs / 1000}`;
