@@ -86,6 +86,14 @@ describe.each(Object.entries(RECIPES))('%s', (_name, recipe) => {
   );
 });
 
+test("says what to do when it is given a framework's own objects", async () => {
+  const app = Fastify().get('/', dashboard({ authorize: () => true }).handler);
+  expect((await app.inject('/')).json()).toMatchObject({
+    code: 'ERR_REQMETER_DASHBOARD_MOUNT',
+    message: expect.stringContaining('handler(request.raw, reply.hijack().raw)'),
+  });
+});
+
 test('serves HTTP/2', async () => {
   const { url } = await listen(createHttp2Server(dashboard({ authorize: () => true }).handler));
   const session = connect(url);

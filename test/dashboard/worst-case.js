@@ -1,6 +1,5 @@
 // Fills a dashboard from the build as badly as a meter's default limits allow, and prints what it then holds.
-// Usage: node --expose-gc test/dashboard/worst-case.js [every-step]
-// `every-step` records in all 17,280 steps of the day, not only in those that history will keep apart. It takes minutes.
+// Usage: node --expose-gc test/dashboard/worst-case.js
 import { createMeter } from 'reqmeter';
 import { dashboard } from 'reqmeter/dashboard';
 
@@ -9,8 +8,7 @@ const HOUR = 60 * MINUTE;
 const METRICS = 1000;
 const SERIES = 2000;
 const FULL_METRICS = 50;
-const VALUES_PER_STEP = 4000;
-const everyStep = process.argv.includes('every-step');
+const STEP_MS = 5000;
 
 const start = Date.UTC(2026, 4, 29);
 const end = start + 24 * HOUR;
@@ -48,11 +46,6 @@ function bindCustom(metric, index) {
   return board.bind({ name: `custom.${metric}`, type: 'histogram', help: 'é€'.repeat(50), tags: { key: `${index}` } });
 }
 
-function stepMs() {
-  if (everyStep || end - now <= 15 * MINUTE) return 5000;
-  return end - now <= 3 * HOUR ? 30_000 : 15 * MINUTE;
-}
-
 async function ask(url) {
   let body;
   await board.handler(
@@ -88,32 +81,20 @@ const spread = () => 10 ** (random() * 24 - 9);
 const exchange = { requestId: 'i'.repeat(255), method: 'GET', path: '/€'.repeat(4000) };
 let requests = 0;
 let peakBytes = 0;
-let longestRecordMs = 0;
-for (let step = 1; now < end; now += stepMs(), step++) {
-  const startedAt = performance.now();
-  routes[0].record(spread(), 1, exchange);
-  longestRecordMs = Math.max(longestRecordMs, performance.now() - startedAt);
-  for (let index = 1; index < SERIES; index++) routes[index].record(spread(), 1, index < 9 ? exchange : undefined);
+for (; now < end; now += STEP_MS) {
+  routes[requests++ % SERIES].record(spread(), 1, exchange);
+  // Old steps are merged by the quarter hour, so one burst in each fills history as well as a burst in every step.
+  const endsQuarter = (now + STEP_MS) % (15 * MINUTE) === 0;
+  if (!endsQuarter && end - now > 15 * MINUTE) continue;
+  for (const route of routes) route.record(spread(), 1);
   requests += SERIES;
-  const values = stepMs() === 15 * MINUTE ? 3 * VALUES_PER_STEP : VALUES_PER_STEP;
-  for (let value = 0; value < values; value++)
+  for (let value = 0; value < (endsQuarter ? 12_000 : 4000); value++) {
     others[Math.floor(random() * tagged)].record(random() < 0.5 ? spread() : -spread(), 1);
-  if (step % 100 === 0) peakBytes = Math.max(peakBytes, measure() - before);
+  }
+  if ((now + STEP_MS) % (4 * HOUR) === 0) peakBytes = Math.max(peakBytes, measure() - before);
 }
 
 const query = `measurement=http.server.request.duration&aggregateFunction=count&start=${start}&end=${end}&group_by=1d`;
 const counted = (await ask(`/analytics?${query}`)).values[0].value;
 const { memory } = (await ask('/?part=overview')).health;
-const finalBytes = measure() - before;
-peakBytes = Math.max(peakBytes, finalBytes);
-console.log(
-  JSON.stringify({
-    series: routes.length + others.length,
-    requests,
-    counted,
-    peakBytes,
-    finalBytes,
-    longestRecordMs,
-    memory,
-  }),
-);
+console.log(JSON.stringify({ series: routes.length + others.length, requests, counted, peakBytes, memory }));

@@ -22,7 +22,7 @@ export interface DashboardOptions<Req = NodeRequest> {
 
 /** A sink that keeps recent history and serves it. */
 export interface DashboardSink<Req = NodeRequest> extends Sink {
-  /** Serves the page, `analytics` and `measurements` under any path. It always answers and never rejects. */
+  /** Serves the page, `analytics` and `measurements` under any path. It rejects only if `res` is not Node's own. */
   readonly handler: (req: Req, res: NodeResponse) => Promise<void>;
 }
 

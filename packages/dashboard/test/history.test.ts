@@ -1,4 +1,5 @@
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { History } from '../src/history/history.js';
 import { HOUR, MINUTE, NOON, seeded, startDashboard } from './support.js';
 
 const SMALL = { maxMemoryMb: 5 };
@@ -18,6 +19,18 @@ test('values last for a day, and no longer', async () => {
   expect(await values()).toEqual([1]);
   at(NOON + 24 * HOUR + MINUTE);
   expect(await values()).toEqual([0]);
+});
+
+test('after a quiet spell, one value does not pay for ageing all of history', () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: NOON });
+  onTestFinished(() => void vi.useRealTimers());
+  const history = new History(40_000_000);
+  const { id } = history.catalog.admit({ name: 'work', type: 'counter', tags: {}, overflow: false });
+  for (let step = 0; step <= 100; step++) {
+    vi.setSystemTime(step < 100 ? NOON + step * 5000 : NOON + 5 * HOUR);
+    history.record(id, 1);
+  }
+  expect(history.tiers[0].frames).toHaveLength(98);
 });
 
 test('when the clock is set back, values go under the new time and none is lost', async () => {

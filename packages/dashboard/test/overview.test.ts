@@ -39,21 +39,33 @@ test('rates are per second of running time, in a step that is under way too', as
   expect((await overview({ query: '{"route":"/b"}' })).traffic.totals.count).toBe(26);
 });
 
-test.each([
-  ['5m', 5, 5000],
-  ['15m', 15, 10_000],
-  ['1h', 60, 30_000],
-  ['3h', 180, MINUTE],
-  ['24h', 1440, 15 * MINUTE],
-])('the range %s keeps its usual step after more than a day of traffic', async (range, minutes, stepMs) => {
+test('each range keeps its usual step after more than a day of traffic', async () => {
   const { meter, overview, at } = await startDashboard();
-  for (let time = NOON; time < NOON + 25 * HOUR; time += time < NOON + 24.5 * HOUR ? 20_000 : 5000) {
+  for (let time = NOON; time < NOON + 25 * HOUR; time += time < NOON + 24.5 * HOUR ? 30_000 : 5000) {
     at(time);
     meter.timing(DURATION, 10, tagsFor('/a', 200));
   }
-  const answer = await overview({ range });
-  expect([answer.stepMs, answer.times.length]).toEqual([stepMs, (minutes * MINUTE) / stepMs]);
-  expect(answer.traffic.latency[0].values).not.toContain(null);
+  for (const [range, stepMs, points] of [
+    ['5m', 5000, 60],
+    ['15m', 10_000, 90],
+    ['1h', 30_000, 120],
+    ['3h', MINUTE, 180],
+    ['24h', 15 * MINUTE, 96],
+  ]) {
+    const answer = await overview({ range });
+    expect([answer.stepMs, answer.traffic.latency[0].values]).toEqual([stepMs, Array(points).fill(10)]);
+  }
+});
+
+test('when the budget has lengthened the steps, the charts follow and their rates stay true', async () => {
+  const { meter, overview, at } = await startDashboard({ maxMemoryMb: 5 });
+  for (let step = 0; step < 60; step++) {
+    at(NOON + step * 5000);
+    for (let index = 0; index < 1200; index++) meter.timing(DURATION, index + 0.5, tagsFor(`/${index % 600}`, 200));
+  }
+  at(NOON + 5 * MINUTE - 1);
+  const { stepMs, traffic } = await overview();
+  expect([stepMs, traffic.statuses[0].values]).toEqual([30_000, Array(10).fill(240)]);
 });
 
 test('keeps failed, slow and 4xx requests apart, and no others', async () => {

@@ -25,7 +25,7 @@ export function trafficSection(): (overview: Overview) => void {
         bad: errors > 0,
       },
       { label: 'Median', value: orDash(totals.p50, milliseconds), note: 'half are faster' },
-      { label: 'p95', value: orDash(totals.p95, milliseconds), note: '1 in 20 is slower' },
+      { label: 'p95', value: orDash(totals.p95, milliseconds), note: '5% are slower' },
       { label: 'p99', value: orDash(totals.p99, milliseconds), note: `slowest ${orDash(totals.max, milliseconds)}` },
     ]);
     setText(requests.caption, 'by status class');

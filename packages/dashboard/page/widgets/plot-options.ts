@@ -2,6 +2,7 @@ import uPlot from 'uplot';
 import { clock, type Format } from '../format.js';
 
 const AXIS_FONT = '11px system-ui, sans-serif';
+const TICK_SECONDS = [10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400];
 
 /** How a chart is drawn. */
 export interface Look {
@@ -23,7 +24,8 @@ function axes(format: Format): uPlot.Axis[] {
       ...shared,
       grid: { show: false },
       size: 24,
-      space: 76,
+      space: 68,
+      incrs: TICK_SECONDS.map((seconds) => seconds * 1000),
       values: (_plot, times, _axis, _space, stepMs) =>
         times.map((time) => clock(time).slice(0, stepMs < 60_000 ? 8 : 5)),
     },

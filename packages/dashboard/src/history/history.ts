@@ -9,6 +9,8 @@ import { stepStart, Tier } from './tier.js';
 
 /** Set aside for what does not grow: the sample log, set members, the workspace and the latest requests. */
 const FIXED_BYTES = 2 * MEGABYTE;
+/** After a quiet spell hundreds of frames are due at once. They can wait, and one request should not pay for all. */
+const MERGES_AT_ONCE = 2;
 
 /** The length of the shortest steps. */
 export const FINEST_STEP_MS: number = 5 * SECOND;
@@ -93,22 +95,28 @@ export class History {
     tier.add(this.fit(merged, this.maxFrameBytes, now));
   }
 
+  /** Moves on the frames that are too old for a tier, and as many more as its budget demands. */
   private age(tier: Tier, next: Tier | undefined, now: number): void {
-    for (let frame = tier.takeSurplus(now); frame; frame = tier.takeSurplus(now)) {
-      if (frame.to > now - tier.keepMs) this.squeezedAt = now;
-      if (next && frame.to > now - DAY) this.store(frame, next, now);
+    let merges = 0;
+    for (let oldest = tier.frames[0]; oldest; oldest = tier.frames[0]) {
+      const isExpired = oldest.to <= now - DAY;
+      const isDue = oldest.to <= now - tier.keepMs;
+      if (!isExpired && !tier.isOverBudget && !(isDue && merges++ < MERGES_AT_ONCE)) return;
+      if (!isDue) this.squeezedAt = now;
+      tier.take(oldest.from);
+      if (next && !isExpired) this.store(oldest, next, now);
     }
   }
 
   /** The last tier has nowhere to pass frames on to, so its oldest ones give up detail before any is dropped. */
   private thin(tier: Tier, now: number): void {
-    if (tier.bytes <= tier.maxBytes) return;
+    if (!tier.isOverBudget) return;
     for (const frame of tier.frames.filter((each) => each.bytes > tier.fairBytes && !this.thinned.has(each))) {
       const smaller = this.fit(frame, tier.fairBytes, now);
       this.thinned.add(smaller);
       tier.take(frame.from);
       tier.add(smaller);
-      if (tier.bytes <= tier.maxBytes) return;
+      if (!tier.isOverBudget) return;
     }
   }
 

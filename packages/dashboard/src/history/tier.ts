@@ -26,6 +26,10 @@ export class Tier {
     return this.maxBytes / (this.keepMs / this.stepMs + 2);
   }
 
+  get isOverBudget(): boolean {
+    return this.bytes > this.maxBytes;
+  }
+
   /** Adds the frame of a step that has none. It is the newest, unless the clock was set back. */
   add(frame: Frame): void {
     this.frames.splice(this.frames.findLastIndex((each) => each.from < frame.from) + 1, 0, frame);
@@ -39,12 +43,5 @@ export class Tier {
     const [frame] = index === -1 ? [] : this.frames.splice(index, 1);
     this.bytes -= frame?.bytes ?? 0;
     return frame;
-  }
-
-  /** Removes and returns the oldest frame, if it is too old or the tier is over its budget. */
-  takeSurplus(now: number): Frame | undefined {
-    const [oldest] = this.frames;
-    const mustGo = oldest && (oldest.to <= now - this.keepMs || this.bytes > this.maxBytes);
-    return mustGo ? this.take(oldest.from) : undefined;
   }
 }

@@ -10,6 +10,10 @@ const CLOSED = `This dashboard is closed. To open it, say who may see it:
 Do not go by the caller's address: behind a proxy, every caller looks local.
 On a server that listens only on loopback and has no proxy, "authorize: () => true" will do.`;
 
+const NOT_NODE =
+  "The dashboard's handler takes Node's own request and response. In Fastify, call " +
+  'handler(request.raw, reply.hijack().raw). In Koa, set ctx.respond = false and call handler(ctx.req, ctx.res).';
+
 /** Decides whether a request may see the dashboard. */
 export type Authorize<Req> = (req: Req, res: NodeResponse) => boolean | undefined | PromiseLike<boolean | undefined>;
 
@@ -17,7 +21,7 @@ function text(status: number, body: string): Reply {
   return { status, type: 'text/plain', body: `${body}\n` };
 }
 
-/** Serves the page and the query API to those whom `authorize` lets in. The handler never throws or rejects. */
+/** Serves the page and the query API to those whom `authorize` lets in. */
 export function createHandler<Req extends NodeRequest>(
   sources: Sources,
   authorize: Authorize<Req> | undefined,
@@ -48,6 +52,7 @@ export function createHandler<Req extends NodeRequest>(
   }
 
   return async function handler(req, res) {
+    if (typeof res?.writeHead !== 'function') throw new ReqmeterError('ERR_REQMETER_DASHBOARD_MOUNT', NOT_NODE);
     getContext(req)?.ignore();
     try {
       send(res, await replyTo(req, res));
