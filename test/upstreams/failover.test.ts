@@ -13,6 +13,7 @@ async function proxyWithBadFirstPeer(options = {}) {
 test.each([
   ['GET', ''],
   ['DELETE', ''],
+  ['PUT', 'short'],
   ['PUT', 'x'.repeat(64 * 1024)],
 ])('repeats a %s on another peer', async (method, body) => {
   const { bad, good, json, metrics } = await proxyWithBadFirstPeer();
@@ -25,7 +26,7 @@ test.each([
 test.each([
   ['POST', '', {}],
   ['PATCH', 'x', {}],
-  ['PUT', 'x'.repeat(64 * 1024 + 1), {}],
+  ['PUT', 'x'.repeat(300_000), {}],
   ['GET', '', { retries: 0 }],
 ])('does not repeat a %s that is unsafe, too long or out of retries', async (method, body, options) => {
   const { good, send } = await proxyWithBadFirstPeer(options);

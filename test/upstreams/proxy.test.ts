@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import https from 'node:https';
 import { PassThrough } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { getRequestId, wrap } from 'reqmeter';
 import { describe, expect, test } from 'vitest';
@@ -104,6 +105,19 @@ describe.each(['http1', 'http2'] as const)('over %s', (protocol) => {
     const body = Buffer.alloc(8 * 1024 * 1024, 'abcdefg');
     const { send } = await proxyTo(async (req, res) => res.end(await buffer(req)));
     expect((await send('/', { method: 'POST', body })).bytes.equals(body)).toBe(true);
+  });
+
+  test.each([5, 300_000])('shares a body of %i bytes with middleware that listens to it', async (size) => {
+    const { pool } = startPool({ peers: [(await startPeer()).peer], headers: () => setTimeout(20, {}) });
+    let overheard = '';
+    const { json } = await serve((req, res) => {
+      req.on('data', (chunk) => {
+        overheard += chunk;
+      });
+      pool.proxy(req, res);
+    }, protocol);
+    const body = 'x'.repeat(size);
+    expect([(await json('/', { method: 'POST', body })).body, overheard]).toEqual([body, body]);
   });
 
   test('passes on an answer that comes before the upload ends, and stays usable', async () => {

@@ -1,9 +1,10 @@
 import { AsyncResource } from 'node:async_hooks';
 import { forwardHeaders, getContext, type NodeRequest, type NodeResponse, runWithRequestId } from '@reqmeter/core';
+import type { HeaderValues } from '../options.js';
 import { failure } from '../traffic/failures.js';
 import { overrideHeaders, type Traffic } from '../traffic/traffic.js';
 import { type Incoming, type Next, Relay } from './relay.js';
-import { requestBody } from './request-body.js';
+import { declaresBody, requestBody } from './request-body.js';
 import { requestHeaders } from './request-headers.js';
 
 /** A handler for node:http, node:http2 and Express. */
@@ -30,25 +31,26 @@ export function createProxy(traffic: Traffic): ProxyHandler {
     const trusted = typeof trustForwarded === 'function' ? trustForwarded(req) === true : trustForwarded;
     const headers = requestHeaders(req, trusted, prefix);
     headers[idHeader] = requestId;
-    const send = (): void => {
+    const send = (extra?: HeaderValues): void => {
+      overrideHeaders(headers, extra);
       relay.send(traffic, { method: req.method ?? 'GET', path, headers, body: requestBody(req, headers) });
     };
-    if (extraHeaders === undefined) send();
+    // The promise also gives Node the moment that it needs to parse a body that came with the head.
+    if (extraHeaders === undefined && !declaresBody(req)) send();
     else {
-      Promise.resolve(extraHeaders(req))
-        .then((extra) => overrideHeaders(headers, extra))
+      Promise.resolve(extraHeaders?.(req))
         .then(send)
         .catch((error) => relay.fail(error));
     }
   }
 
   return function proxy(req, res, next) {
+    // Middleware that listens for data has set the body flowing, and what flows before a peer is ready would be lost.
+    if (req.readableFlowing && declaresBody(req)) req.pause();
     // A pipelined request waits for its turn on the connection. Until then it would not hear the client leave.
     if (res.socket === null && !res.writableEnded) {
-      res.once(
-        'socket',
-        AsyncResource.bind(() => process.nextTick(proxy, req, res, next)),
-      );
+      const takeTurn = AsyncResource.bind(() => process.nextTick(proxy, req, res, next));
+      res.once('socket', takeTurn);
       return;
     }
     const [name, requestId] = Object.entries(idHeaderOf(req))[0] as [string, string];

@@ -100,7 +100,8 @@ export class Relay implements Receiver {
 
   /** Answers with the status and the ID alone: the names of peers and their faults are not for clients. */
   refuse(status: number): void {
-    const { idHeader, requestId } = this.incoming;
+    const { req, idHeader, requestId } = this.incoming;
+    req.resume();
     answer(this.res, status, { error: STATUS_CODES[status], requestId }, { [idHeader]: requestId });
   }
 }
