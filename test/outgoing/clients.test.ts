@@ -133,7 +133,7 @@ test.each([
   ['undici.request', 1],
   ['undici.request', 3],
   ['undici.fetch', 1],
-])("%s, pipelining %i: a call that waits in a full pool never gets another's ID", async (name, pipelining) => {
+])("%s, pipelining %i: a call that waits in a full pool keeps its own ID", async (name, pipelining) => {
   const { url } = await upstream();
   const seen = watch();
   const dispatcher = new undici.Agent({ connections: 2, pipelining });
@@ -143,8 +143,7 @@ test.each([
     const sent = await Promise.all(
       ids.map((id) => runWithRequestId(id, () => CLIENTS[name](url, { dispatcher, blocking: false }))),
     );
-    expect(sent[0]).toBe(ids[0]);
-    expect(sent.filter((id, index) => id !== ids[index] && id !== 'none')).toEqual([]);
+    expect(sent).toEqual(ids);
   }
   await seen.calls(20);
 });

@@ -5,6 +5,7 @@ import { Call } from './call.js';
 import { destinationOf, originOf } from './destination.js';
 import { failureType } from './failure.js';
 import { before, pinContext } from './methods.js';
+import { PoolContexts } from './undici-pools.js';
 import type { Watchers } from './watchers.js';
 
 interface UndiciRequest {
@@ -66,11 +67,13 @@ function listen(channel: string, listener: Listener, current: () => Watchers): (
 export function hookUndici(current: () => Watchers): () => void {
   const calls = new WeakMap<UndiciRequest, Call>();
   const known = new WeakSet<object>();
+  const pools = new PoolContexts();
   let inFlight = 0;
   let stopped = false;
 
   function begin({ request }: Message): void {
     const call = new Call(current(), 'undici', request.method, destinationOf(originOf(request.origin), request.path));
+    pools.meetRequest(request);
     calls.set(request, call);
     inFlight++;
     // The redirect and retry interceptors start their next call from these.
@@ -91,7 +94,8 @@ export function hookUndici(current: () => Watchers): () => void {
     if (call) call.httpVersion = socket.alpnProtocol === 'h2' ? '2' : '1.1';
     if (known.has(socket)) return;
     const owner = ownerOf(socket);
-    // A full pool starts its queued calls from this object's events. They must not get the ID of whoever connected.
+    pools.meetDispatcher(owner);
+    // Calls that queued before that are started from this object's events. They must not get the ID of whoever connected.
     if (!known.has(owner)) pinContext(owner, 'emit', undefined);
     known.add(socket).add(owner);
   }
@@ -119,6 +123,7 @@ export function hookUndici(current: () => Watchers): () => void {
   return () => {
     stopped = true;
     stopBeginning();
+    pools.stop();
     leaveIfDone();
   };
 }
