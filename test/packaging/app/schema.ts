@@ -1,0 +1,1 @@
+export default { shop: { metrics: { orders: { type: 'counter' as const } } } };

@@ -1,0 +1,4 @@
+shop:
+  metrics:
+    orders:
+      type: counter
