@@ -17,8 +17,8 @@ beforeAll(async () => {
 afterAll(() => browser?.close());
 
 /** An app whose callers choose the route and status, with a dashboard at /ops. */
-async function startApp({ authorize = () => true, sinks = [], ...meterOptions } = {}) {
-  const board = dashboard({ authorize, slowMs: 60_000 });
+async function startApp({ authorize = () => true, maxMemoryMb = 40, sinks = [], ...meterOptions } = {}) {
+  const board = dashboard({ authorize, maxMemoryMb, slowMs: 60_000 });
   const meter = createMeter({ service: 'shop', sinks: [board, ...sinks], onError() {}, ...meterOptions });
   onTestFinished(() => meter.close());
   const app = (req, res) => {
@@ -172,6 +172,18 @@ test.each([
     all.filter((each) => each.scrollWidth > each.clientWidth).map((each) => each.outerHTML.slice(0, 80));
   expect(await page.locator('html, .scroll').evaluateAll(tooWide)).toEqual([]);
   expect(await violationsOn(page)).toEqual([]);
+});
+
+test('says what history gave up at its budget', async () => {
+  const { url, meter } = await startApp({ maxMemoryMb: 5 });
+  for (let index = 0; index < 2000; index++) {
+    meter.timing('http.server.request.duration', 5, { method: 'GET', route: `/${index}`, status_class: '2xx' });
+  }
+  const page = await visit(`${url}/ops`);
+  expect(await page.locator('#squeezed').isVisible()).toBe(true);
+  expect(await page.locator('#memory').innerText()).toMatch(/Series kept without tags\s+[1-9]/);
+  expect(await texts(page, '#routes tbody th')).toContain('Route not kept (memory budget)');
+  expect(await texts(page, '#figures .note')).toContain('2,000 in all');
 });
 
 test('works with a token in its address, says when it is shut out, and recovers', async () => {

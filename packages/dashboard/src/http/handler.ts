@@ -1,4 +1,4 @@
-import { getContext, type NodeRequest, type NodeResponse, ReqmeterError } from '@reqmeter/core';
+import { getContext, messageOf, type NodeRequest, type NodeResponse, ReqmeterError } from '@reqmeter/core';
 import type { Sources } from '../overview/overview.js';
 import { type Reply, send } from './reply.js';
 import { answer } from './routes.js';
@@ -27,8 +27,7 @@ export function createHandler<Req extends NodeRequest>(
   authorize: Authorize<Req> | undefined,
 ): (req: Req, res: NodeResponse) => Promise<void> {
   function report(code: string, what: string, cause: unknown): void {
-    const detail = cause instanceof Error ? `: ${cause.message}` : '';
-    sources.host?.report(new ReqmeterError(code, what + detail, { cause }));
+    sources.host?.report(new ReqmeterError(code, `${what}: ${messageOf(cause)}`, { cause }));
   }
 
   async function isAllowed(req: Req, res: NodeResponse): Promise<boolean> {

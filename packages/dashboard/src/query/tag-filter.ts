@@ -1,3 +1,4 @@
+import { isRecord } from '@reqmeter/core';
 import type { Format } from './parameter.js';
 
 /** For each tag, the values that it may have. */
@@ -20,7 +21,7 @@ export const TAG_FILTER: Format<TagFilter> = {
   expected: 'a JSON object that gives each tag a value or a list of values, such as {"status":[500,503]}',
   parse(text) {
     const json = parseJson(text);
-    if (typeof json !== 'object' || json === null || Array.isArray(json)) return undefined;
+    if (!isRecord(json)) return undefined;
     const lists = Object.entries(json).map(([name, value]) => [name, Array.isArray(value) ? value : [value]] as const);
     if (!lists.every(([, values]) => values.every(isScalar))) return undefined;
     return lists.map(([name, values]) => [name, new Set(values.map(String))]);
