@@ -19,7 +19,7 @@ declare global {
 export type ExpressOptions = InstrumentOptions<Request, Response>;
 
 /** Middleware that fits any route, and leaves the types of its parameters to the handlers beside it. */
-export type Middleware = <Params, ResBody, ReqBody, Query, Locals extends Record<string, unknown>>(
+export type Middleware = <Params, ResBody, ReqBody, Query, Locals extends object>(
   ...args: Parameters<RequestHandler<Params, ResBody, ReqBody, Query, Locals>>
 ) => void;
 

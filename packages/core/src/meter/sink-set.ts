@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Report } from '../faults.js';
 import { messageOf, ReqmeterError } from '../setup/errors.js';
 import { forgetAtExit, runAtExit } from './exit.js';
@@ -12,7 +13,9 @@ const EXIT_TIMEOUT_MS = 2000;
 /** A meter's sinks, kept apart from one another's failures, with their shared flush and close. */
 export class SinkSet {
   readonly all: readonly Sink[];
-  /** False once `close` is called. */
+  /** The gauges of requests in flight: one per method. */
+  readonly inFlight: Set<{ readonly level: number }> = new Set();
+  /** False once the meter has closed. */
   open = true;
   recorded = 0;
   errors = 0;
@@ -36,6 +39,7 @@ export class SinkSet {
   /** Runs `callback` once, while recording still works, when the meter closes or the process runs out of work. */
   beforeShutdown(callback: () => void): void {
     this.lastWords.push(callback);
+    if (this.open) runAtExit(this.flushAtExit);
   }
 
   flush(timeoutMs: number): Promise<void> {
@@ -43,13 +47,7 @@ export class SinkSet {
   }
 
   close(timeoutMs: number): Promise<void> {
-    if (this.closing) return this.closing;
-    this.sayLastWords();
-    this.open = false;
-    forgetAtExit(this.flushAtExit);
-    this.closing = this.waitForAll(timeoutMs, (sink, deadline) =>
-      sink.close ? sink.close(deadline) : sink.flush?.(deadline),
-    );
+    this.closing ??= this.shutDown(timeoutMs);
     return this.closing;
   }
 
@@ -62,6 +60,17 @@ export class SinkSet {
         return [];
       }
     });
+  }
+
+  private async shutDown(timeoutMs: number): Promise<void> {
+    if ([...this.inFlight].some((gauge) => gauge.level > 0)) {
+      // A server reports that it has closed up to two turns before the requests that it cut off do.
+      for (let turns = 0; turns < 2; turns++) await nextTurn();
+    }
+    this.sayLastWords();
+    this.open = false;
+    forgetAtExit(this.flushAtExit);
+    await this.waitForAll(timeoutMs, (sink, deadline) => (sink.close ? sink.close(deadline) : sink.flush?.(deadline)));
   }
 
   private sayLastWords(): void {

@@ -62,6 +62,7 @@ export class HttpMetrics {
     const own = new Map([['method', method]]);
     const series = this.seriesFor(HTTP_SERVER.active, new Map([...this.scope.registry.tags, ...own]), own);
     this.activeSeries.set(method, series);
+    this.scope.registry.sinks.inFlight.add(series);
     return series;
   }
 
