@@ -1,0 +1,55 @@
+import { ask, compile, startMeasured, stop } from '../support/processes.js';
+import { median, printTable, withSpread } from '../support/report.js';
+import type { CallCost, CallName } from './calls.js';
+import type { ScrapeCost } from './scrapes.js';
+
+const MATCHES: readonly [ours: CallName, peer: CallName][] = [
+  ['bound counter', 'prom-client bound inc'],
+  ['bound histogram', 'prom-client bound observe'],
+  ['bound timing, plain', 'hot-shots timing'],
+  ['bound timing, datadog', 'hot-shots timing'],
+  ['increment with tags', 'prom-client inc'],
+  ['histogram with tags', 'prom-client observe'],
+  ['timing with tags', 'hot-shots timing'],
+];
+
+async function run<Cost>(file: string, ...args: string[]): Promise<Cost> {
+  const child = startMeasured(file, args);
+  return ask<Cost>(child).finally(() => stop(child));
+}
+
+/** The cost of one recording call, beside the peer's. */
+export async function calls(): Promise<void> {
+  const file = compile('meter/calls.ts');
+  const rows: string[][] = [];
+  for (const [ourName, peerName] of MATCHES) {
+    const ours = await run<CallCost>(file, ourName);
+    const peer = await run<CallCost>(file, peerName);
+    const share = (median(ours.nanoseconds) / median(peer.nanoseconds)).toFixed(2);
+    rows.push([
+      ourName,
+      withSpread(ours.nanoseconds, 0),
+      ours.bytes.toFixed(0),
+      peerName,
+      withSpread(peer.nanoseconds, 0),
+      share,
+    ]);
+  }
+  console.log('CPU nanoseconds per call, with three tags. StatsD calls include sending.\n');
+  printTable(['Call', 'reqmeter', 'Bytes allocated', 'Peer', 'Its cost', 'Of peer'], rows);
+}
+
+/** The cost of a scrape and of a series, beside prom-client's. */
+export async function scrapes(): Promise<void> {
+  const file = compile('meter/scrapes.ts');
+  const rows: (string | number)[][] = [];
+  for (const series of [2000, 20_000]) {
+    for (const library of ['reqmeter', 'prom-client']) {
+      const { milliseconds, heldMilliseconds, bytesPerSeries } = await run<ScrapeCost>(file, library, String(series));
+      const held = `${median(heldMilliseconds).toFixed(1)}, at worst ${Math.max(...heldMilliseconds).toFixed(1)}`;
+      rows.push([series, library, withSpread(milliseconds, 1), held, bytesPerSeries.toFixed(0)]);
+    }
+  }
+  console.log('Histogram series with three tags and 14 buckets.\n');
+  printTable(['Series', 'Library', 'Scrape, ms', 'Longest hold of the event loop, ms', 'Bytes per series'], rows);
+}
