@@ -1,0 +1,70 @@
+// What the routes do, apart from any framework.
+import { get, type IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { getRequestId, type Meter } from 'reqmeter';
+import { HOST, type Truth } from '../protocol.js';
+
+export interface Route {
+  method: 'get' | 'post';
+  path: string;
+  handle(req: IncomingMessage): Promise<string | Readable>;
+}
+
+async function* chunks(count: number, pause: () => Promise<unknown>): AsyncGenerator<string> {
+  for (let sent = 0; sent < count; sent++) {
+    yield 'x'.repeat(1024);
+    await pause();
+  }
+}
+
+export function createRoutes(meter: Meter, truth: Truth, upstreamPort: number): Route[] {
+  const upstream = `http://${HOST}:${upstreamPort}`;
+
+  function route(method: Route['method'], path: string, work: Route['handle']): Route {
+    async function handle(req: IncomingMessage): Promise<string | Readable> {
+      const result = await work(req);
+      const id = getRequestId();
+      if (id === undefined || id !== req.headers['x-request-id']) truth.wrongIds++;
+      return result;
+    }
+    return { method, path, handle };
+  }
+
+  /** Answers with the ID that the upstream got. */
+  function call(make: (url: string) => Promise<string>): Route['handle'] {
+    return (req) => {
+      truth.calls++;
+      return make(upstream + req.url).catch(() => 'failed');
+    };
+  }
+
+  return [
+    route('get', '/users/:id', async () => 'hello'),
+    route('get', '/search/:term', async ({ url }) => {
+      // A tag that the client chooses, which takes this metric past maxSeries.
+      await meter.time('search', () => nextTurn(), { term: url });
+      meter.increment('searches');
+      return 'found';
+    }),
+    route('get', '/throw', async () => {
+      truth.thrown++;
+      throw new RangeError('thrown on purpose');
+    }),
+    route('get', '/slow', () => sleep(30, 'late')),
+    route('get', '/stream', async () => Readable.from(chunks(4, nextTurn))),
+    route('get', '/events', async () => Readable.from(chunks(Infinity, () => sleep(5)))),
+    route('post', '/upload', (req) => text(req).then((body) => String(body.length), String)),
+    route(
+      'get',
+      '/fetch/:outcome',
+      call((url) => fetch(url).then((response) => response.text())),
+    ),
+    route(
+      'get',
+      '/http/:outcome',
+      call((url) => new Promise<IncomingMessage>((ok, fail) => get(url, ok).on('error', fail)).then(text)),
+    ),
+  ];
+}
