@@ -6,8 +6,7 @@ import { ROOT } from '../support/processes.js';
 import { node, sharedFolder } from './apps.js';
 import { PACKAGES } from './packages.js';
 
-const ADVICE =
-  'The public API has changed. If you meant it: run `npm run build && node scripts/api-report.js` and commit api/';
+const ADVICE = 'The public API has changed. If you meant it: run `npm run api` and commit api/';
 
 describe('the committed report', () => {
   const fresh = sharedFolder();
