@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { statsd } from 'reqmeter/statsd';
 import { expect, test } from 'vitest';
 
@@ -10,6 +11,7 @@ test.each([
   [{ url: 'unixgram:///run/dsd.sock' }, 'url', 'hot-shots'],
   [{ url: 'udp://statsd', port: 1 }, 'port', '"url"'],
   [{ stream: process.stdout, host: 'statsd' }, 'host', '"stream"'],
+  [{ stream: Object.assign(new EventEmitter(), { write() {} }) }, 'stream', 'a Writable'],
   [{ servers: [] }, 'servers', 'non-empty'],
   [{ servers: ['udp://a', { port: 0 }] }, 'port', 'servers[1]'],
   [{ client: {} }, 'client', 'hot-shots'],

@@ -52,8 +52,8 @@ export const PUSH_RULES: OptionRules = {
   statsIntervalMs: rule.integer(1),
 };
 
-/** True for a writable stream of Node's or of a library's. */
+/** True for a writable stream of Node's or of a library's. Look-alikes such as pino's never call back from `write`. */
 export function isWritable(value: unknown): value is Writable {
   const stream = value as Partial<Writable> | null;
-  return typeof stream?.write === 'function' && typeof stream.listenerCount === 'function';
+  return typeof stream?.write === 'function' && typeof stream.cork === 'function';
 }
