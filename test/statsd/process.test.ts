@@ -1,7 +1,7 @@
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { start, startScript } from '../support/processes.js';
-import { freePort } from '../support/servers.js';
-import { freeUdpPort, streamReceiver, udpReceiver } from '../support/statsd.js';
+import { scratchFolder, start, startScript } from '../support/processes.js';
+import { refusingPort, streamReceiver, udpReceiver } from '../support/statsd.js';
 
 const program = (url: string, body: string, options = '') => `
   import { createMeter, wrap } from 'reqmeter';
@@ -9,8 +9,6 @@ const program = (url: string, body: string, options = '') => `
   const sink = statsd({ url: '${url}', ${options} });
   const meter = createMeter({ sinks: [sink], onError: (error) => console.error(error.code) });
   ${body}`;
-
-const freePortFor = { udp: freeUdpPort, tcp: freePort };
 
 describe.each(['udp', 'tcp'] as const)('a process that sends over %s', (protocol) => {
   test('flushes and exits when it has nothing else to do', async () => {
@@ -30,7 +28,7 @@ describe.each(['udp', 'tcp'] as const)('a process that sends over %s', (protocol
           res.on('end', () => server.close()).pipe(process.stdout);
         });
       });`;
-    const script = startScript(program(`${protocol}://127.0.0.1:${await freePortFor[protocol]()}`, body));
+    const script = startScript(program(`${protocol}://127.0.0.1:${await refusingPort(protocol)}`, body));
     expect(await script.exited).toBe(0);
     expect(script.stdout).toBe('ok');
     expect(script.stderr).toBe(protocol === 'udp' ? 'ERR_REQMETER_DROPPED\n' : 'ERR_REQMETER_UNREACHABLE\n');
@@ -44,8 +42,32 @@ test('an event alone is sent before the process ends', async () => {
   await expect.poll(receiver.lines).toEqual(['_e{2,2}:Up|Up']);
 });
 
+test('a stalled server does not hold the process past the exit deadline', async () => {
+  // A Unix socket's buffer is small, so the write at exit blocks.
+  const path = join(scratchFolder(), 'statsd.sock');
+  await streamReceiver({ path, stalled: true });
+  const body = "for (let id = 0; id < 1500; id++) meter.increment('jobs', 1, { id, note: 'x'.repeat(1000) });";
+  const options = "dialect: 'datadog', flushIntervalMs: 600000, timeoutMs: 600000";
+  const script = startScript(program(`unix://${path}`, body, options));
+  expect(await script.exited).toBe(0);
+  expect(script.stderr).toMatch(/^ERR_REQMETER_TIMEOUT\nERR_REQMETER_DROPPED\n/);
+});
+
+test('a slow destination does not hold the process until its queue is empty', async () => {
+  const script = startScript(`
+    import { Writable } from 'node:stream';
+    import { createMeter } from 'reqmeter';
+    import { statsd } from 'reqmeter/statsd';
+    const stream = new Writable({ write: (chunk, encoding, done) => setTimeout(done, 100) });
+    const sink = statsd({ stream, flushIntervalMs: 0 });
+    const meter = createMeter({ sinks: [sink], onError: (error) => console.error(error.code) });
+    for (let count = 0; count < 2000; count++) meter.increment('jobs');`);
+  expect(await script.exited).toBe(0);
+  expect(script.stderr).toBe('ERR_REQMETER_TIMEOUT\n');
+});
+
 test.each(['stopped', 'stalled'])('a %s server costs bounded memory, and the books balance', async (state) => {
-  const port = state === 'stopped' ? await freePort() : (await streamReceiver({ stalled: true })).port;
+  const port = state === 'stopped' ? await refusingPort('tcp') : (await streamReceiver({ stalled: true })).port;
   const body = `
     const timer = meter.declare({ name: 'x'.repeat(90), type: 'timing' }).with();
     const used = () => (gc(), gc(), process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers);

@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { createServer, type Socket } from 'node:net';
+import { connect, createServer, type Socket } from 'node:net';
 import { Writable } from 'node:stream';
 import { createMeter, type MeterOptions, type ReqmeterError, type Sink } from 'reqmeter';
 import { type StatsdOptions, statsd } from 'reqmeter/statsd';
@@ -78,4 +78,23 @@ export async function streamReceiver({ port = 0, host = '127.0.0.1', path = '', 
   const bytes = () => Buffer.concat(chunks);
   const lines = () => bytes().toString().split('\n').slice(0, -1);
   return { port: (server.address() as { port: number }).port, sockets, bytes, lines, close };
+}
+
+/** A loopback port that refuses callers. It is held until the current test ends, so that no other test can take it. */
+export async function refusingPort(protocol: 'udp' | 'tcp'): Promise<number> {
+  if (protocol === 'udp') {
+    // A connected socket hears only its peer.
+    const socket = createSocket('udp4');
+    onTestFinished(() => void socket.close());
+    await once(socket.bind(0, '127.0.0.1'), 'listening');
+    socket.connect(socket.address().port, '127.0.0.1');
+    await once(socket, 'connect');
+    return socket.address().port;
+  }
+  // The calling end of a connection has a port, and does not listen on it.
+  const { port } = await streamReceiver();
+  const socket = connect({ host: '127.0.0.1', port, localAddress: '127.0.0.1' }).on('error', () => {});
+  onTestFinished(() => void socket.destroy());
+  await once(socket, 'connect');
+  return socket.localPort as number;
 }

@@ -2,7 +2,7 @@ import { Writable } from 'node:stream';
 import { DeliveryCounters, Outbox } from 'reqmeter';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { freePort } from '../../../test/support/servers.js';
-import { freeUdpPort, streamReceiver, udpReceiver } from '../../../test/support/statsd.js';
+import { freeUdpPort, refusingPort, streamReceiver, udpReceiver } from '../../../test/support/statsd.js';
 import { Backoff } from '../src/delivery/backoff.js';
 
 const tcp = (port, host = '127.0.0.1') => ({ protocol: 'tcp', host, port });
@@ -76,7 +76,7 @@ describe('a TCP server', () => {
   });
 
   test('that refuses ends a flush and a close with no deadline', async () => {
-    const { outbox, send, stats } = open(tcp(await freePort()), { maxBackoffMs: 600_000 });
+    const { outbox, send, stats } = open(tcp(await refusingPort('tcp')), { maxBackoffMs: 600_000 });
     await send('a');
     expect(stats()).toMatchObject({ queued: 1 });
     await outbox.close();
@@ -90,6 +90,16 @@ describe('a TCP server', () => {
     await expect.poll(() => sockets.length).toBeGreaterThan(1);
     expect(faults.at(-1).cause.code).toBe('ETIMEDOUT');
     expect(Object.keys(stats().droppedByCause)).toEqual(resend ? [] : ['send_failed']);
+  });
+
+  test('that is slow keeps its write when a flush runs out of time', async () => {
+    const { port, sockets } = await streamReceiver({ stalled: true });
+    const { outbox, push, stats } = open(tcp(port), { timeoutMs: 600_000, maxQueueBytes: 2 ** 27 });
+    push('x'.repeat(2 ** 25));
+    await expect.poll(() => sockets.length).toBe(1);
+    await outbox.flush(AbortSignal.timeout(50));
+    sockets[0].resume();
+    await expect.poll(stats).toMatchObject({ sent: 1, dropped: 0 });
   });
 
   test('is hung up on when idle, and called again', async () => {

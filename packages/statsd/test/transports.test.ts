@@ -5,8 +5,7 @@ import { createMeter } from 'reqmeter';
 import { statsd } from 'reqmeter/statsd';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { scratchFolder } from '../../../test/support/processes.js';
-import { freePort } from '../../../test/support/servers.js';
-import { meterWith, streamReceiver, udpReceiver } from '../../../test/support/statsd.js';
+import { meterWith, refusingPort, streamReceiver, udpReceiver } from '../../../test/support/statsd.js';
 
 async function overUdp(options = {}) {
   const receiver = await udpReceiver();
@@ -103,7 +102,7 @@ describe('transports', () => {
   test('one meter feeds several servers, whatever becomes of one', async () => {
     const [first, second] = [await udpReceiver(), await udpReceiver()];
     const sinks = [
-      statsd({ port: await freePort(), protocol: 'tcp' }),
+      statsd({ port: await refusingPort('tcp'), protocol: 'tcp' }),
       statsd({ port: first.port, prefix: 'one' }),
       statsd({ port: second.port, dialect: 'influxdb' }),
     ];

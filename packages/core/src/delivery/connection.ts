@@ -1,3 +1,4 @@
+import { forgetAtExit, runAtExit } from '../meter/exit.js';
 import type { Address } from './address.js';
 import { connectDatagram, connectStream, isRefusal, type Link, type SocketLink } from './links.js';
 import { Resolver, type ResolverOptions } from './resolver.js';
@@ -18,12 +19,14 @@ export class Connection implements Link {
   private peer = '';
   private connecting = false;
   private abandoned = false;
+  private processIsEnding = false;
   private idleTimer: NodeJS.Timeout | undefined;
 
   constructor(address: Address, options: ConnectionOptions) {
     this.address = address;
     this.options = options;
     this.resolver = address.protocol === 'unix' ? undefined : new Resolver(address.host, options);
+    runAtExit(this.noteEnding);
   }
 
   /** Makes sure of a socket to the server's current address, trying each address once. */
@@ -63,17 +66,25 @@ export class Connection implements Link {
     }
   }
 
-  /** Gives up a connection that is still being made, since even an unreferenced one holds the process. */
-  stopConnecting(): void {
+  /**
+   * Gives up what would hold the process even on an unreferenced socket: connecting, and a blocked write.
+   * Giving up a write loses it, so that is left alone while the process has other work.
+   */
+  abandon(): void {
     this.abandoned = true;
-    if (this.connecting) this.link?.destroy(new Error(NO_ANSWER));
+    if (this.connecting || this.processIsEnding) this.link?.destroy(new Error(NO_ANSWER));
   }
 
   close(): void {
+    forgetAtExit(this.noteEnding);
     this.abandoned = true;
     clearTimeout(this.idleTimer);
     this.link?.destroy();
   }
+
+  private readonly noteEnding = (): void => {
+    this.processIsEnding = true;
+  };
 
   private async connect(peer: string): Promise<void> {
     const { address } = this;

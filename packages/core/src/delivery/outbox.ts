@@ -1,4 +1,4 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../setup/errors.js';
 import type { OptionRules } from '../setup/options.js';
 import { type Address, urlOf } from './address.js';
@@ -13,6 +13,7 @@ const MIN_BACKOFF_MS = 100;
 // One batch is small enough for a receiver's socket buffer, and for the app not to notice it being sent.
 const BATCH_BYTES = 65_536;
 const BATCH_PAYLOADS = 32;
+const SLOW_BATCH_MS = 10;
 
 interface OutboxOptions extends PushOptions {
   /** Sends a batch again if it may not have arrived. Only for formats where a repeat is harmless. Default: `false`. */
@@ -78,7 +79,7 @@ export class Outbox {
       const end = (): void => {
         deadline?.removeEventListener('abort', end);
         this.flushes.delete(end);
-        if (deadline?.aborted && this.flushes.size === 0) this.connection?.stopConnecting();
+        if (deadline?.aborted && this.flushes.size === 0) this.connection?.abandon();
         resolve();
       };
       deadline?.addEventListener('abort', end);
@@ -108,12 +109,16 @@ export class Outbox {
 
   private async run(): Promise<void> {
     this.running = true;
+    let slow = false;
     while (this.queue.first) {
-      await nextTurn();
+      // Writes back to back would hold a finished process until a slow server had read the whole queue.
+      await (slow ? sleep(1, undefined, { ref: false }) : nextTurn());
       if (this.closed) break;
+      const startedAt = performance.now();
       try {
         await this.connection?.open();
         await this.sendBatch();
+        slow = performance.now() - startedAt > SLOW_BATCH_MS;
         this.backoff.reset();
         this.endFlushes(this.queue.first?.serial ?? Infinity);
       } catch (error) {
