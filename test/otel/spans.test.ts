@@ -1,12 +1,13 @@
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import http from 'node:http';
 import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { suppressTracing } from '@opentelemetry/core';
 import { getContext, logFields } from 'reqmeter';
-import { describe, expect, test } from 'vitest';
-import { CLIENTS, upstream } from '../outgoing/support.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { bodyOf, CLIENTS, upstream } from '../outgoing/support.js';
 import { sendRaw } from '../support/clients.js';
 import { signal } from '../support/observed.js';
-import { byStatus, serve, startTracing } from './support.js';
+import { byStatus, serve, startMetrics, startTracing } from './support.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
 const PARENT = '00f067aa0ba902b7';
@@ -207,7 +208,29 @@ test('a call from a late body listener belongs to its own request', async () => 
   const request = context.with(suppressTracing(context.active()), () => http.request(app.url, { method: 'POST' }));
   request.write('a');
   await arrived.fired;
-  request.end('b');
+  await bodyOf(request.end('b'));
   const [call, server] = await ended(2);
   expect([call.kind, call.parentSpanContext]).toEqual([SpanKind.CLIENT, server.spanContext()]);
+});
+
+test('fetch is left to instrumentation-undici for as long as that is subscribed', async () => {
+  // A stand-in: the real one subscribes a bound method of this name, and adds its header without looking for one.
+  const neighbour = {
+    onRequestCreated: ({ request }) => request.addHeader('traceparent', TRACEPARENT),
+  }.onRequestCreated.bind(null);
+  const [ended, { points }, remote] = [startTracing(), startMetrics(), await upstream()];
+  const handler = async (_req, res) => res.end(await CLIENTS.fetch(remote.url));
+  const { port } = await serve(handler, { spans: true, forwardTo: ['127.0.0.1'] });
+  subscribe('undici:request:create', neighbour);
+  onTestFinished(() => void unsubscribe('undici:request:create', neighbour));
+
+  await sendRaw(port, 'GET / HTTP/1.1', 'X-Request-ID: a');
+  expect(remote.requests[0].headers).toMatchObject({ 'x-request-id': 'a', traceparent: TRACEPARENT });
+  await ended(1);
+  expect(await points('http.client.request.duration')).toEqual([]);
+
+  unsubscribe('undici:request:create', neighbour);
+  await sendRaw(port, 'GET / HTTP/1.1');
+  await ended(3);
+  expect(await points('http.client.request.duration')).toMatchObject([{ value: { count: 1 } }]);
 });

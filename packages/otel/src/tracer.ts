@@ -2,7 +2,7 @@ import type { Context } from '@opentelemetry/api';
 import type { OutgoingCall, Tracer } from '@reqmeter/core';
 import { type Api, SCOPE_NAME } from './api.js';
 import { DEFAULT_METHODS, REQUEST_ID } from './conventions.js';
-import { claimMetadata, coversCall, coversRequest, markTimedElsewhere } from './neighbour.js';
+import { claimMetadata, coversNodeCall, coversRequest, coversUndiciCall, markTimedElsewhere } from './neighbour.js';
 import { extract } from './propagation.js';
 import { callAttributes, requestAttributes } from './span-attributes.js';
 import { BorrowedServerSpan, ClientSpan, OWNER, ServerSpan, SpanHandle } from './spans.js';
@@ -20,7 +20,7 @@ function parentOf(api: Api, call: OutgoingCall, request: SpanHandle | undefined)
 }
 
 /**
- * The span hooks. They are needed without `makesSpans` too, to work beside instrumentation-http.
+ * The span hooks. They are needed without `makesSpans` too, to work beside OpenTelemetry's instrumentations.
  *
  * @param methods The known methods. Default: those of the conventions.
  */
@@ -46,7 +46,11 @@ export function createTracer(api: Api, makesSpans: boolean, methods: ReadonlySet
 
     startCall(call, requestSpan) {
       const request = requestSpan instanceof SpanHandle ? requestSpan : undefined;
-      if (coversCall(api, call, request?.span)) {
+      if (coversUndiciCall(call)) {
+        markTimedElsewhere(call);
+        return undefined;
+      }
+      if (coversNodeCall(api, call, request?.span)) {
         markTimedElsewhere(call);
         if (call.requestId !== undefined) api.trace.getActiveSpan()?.setAttribute(REQUEST_ID, call.requestId);
         return undefined;
