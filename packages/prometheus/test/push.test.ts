@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { inspect } from 'node:util';
 import { gunzipSync } from 'node:zlib';
+import { instrumentOutgoing } from 'reqmeter';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { scratchFolder, startScript } from '../../../test/support/processes.js';
 import { certificate, freePort, listen } from '../../../test/support/servers.js';
@@ -43,6 +44,14 @@ test('PUTs the group with its credentials and headers', async () => {
     headers: { authorization: `Basic ${btoa('me:p@ss')}`, 'x-org': '7', 'content-encoding': 'gzip' },
   });
   expect(meter.stats().sinks).toMatchObject([{ name: 'prometheus', created: 1, sent: 1, queued: 0 }]);
+});
+
+test("a push is not one of the app's outgoing calls", async () => {
+  const { url, pushes } = await fakeGateway();
+  const { meter } = pushing({ url });
+  onTestFinished(instrumentOutgoing({ meter, forwardTo: [] }));
+  await meter.flush();
+  expect([pushes.length, meter.stats().recorded]).toEqual([1, 1]);
 });
 
 test('pushes on its interval, uncompressed if asked', async () => {

@@ -6,6 +6,9 @@ import { before, pinContext } from './methods.js';
 import { headerOf, pendingHeaders } from './node-headers.js';
 import type { Watchers } from './watchers.js';
 
+/** Set in the options of a request with which a sink delivers. That is no call of the app's. */
+const DELIVERY = Symbol.for('reqmeter.delivery');
+
 function peerOf(request: ClientRequest, options: RequestOptions | undefined): Origin {
   const scheme = request.protocol === 'https:' ? 'https' : 'http';
   const host = normalHost(request.host);
@@ -70,6 +73,7 @@ export function hookNodeClient(current: () => Watchers): () => void {
       // Agents that tunnel hand each other stand-ins for a request.
       if (!(request instanceof ClientRequest) || seen.has(request)) return;
       seen.add(request);
+      if (options && DELIVERY in options) return;
       const call = new Call(watchers, 'node', request.method, destinationOf(peerOf(request, options), request.path));
       follow(request, call);
       call.start(pendingHeaders(request));

@@ -13,6 +13,9 @@ export interface Failure {
 
 const MAX_EXPLANATION_LENGTH = 500;
 
+/** Tells `instrumentOutgoing` that a request is no call of the app's. */
+const DELIVERY = Symbol.for('reqmeter.delivery');
+
 function pathSegment([name, value]: readonly [string, string]): string {
   // The gateway cannot read an escaped slash, an empty value or a lone dot from a path.
   if (/^\w[\w.:-]*$/.test(value)) return `/${name}/${value}`;
@@ -69,8 +72,9 @@ export class Gateway {
       ...(gzip && { 'Content-Encoding': 'gzip' }),
     };
     const { request } = this.url.protocol === 'https:' ? https : http;
+    const options = { method: 'PUT', headers, agent: false, signal, [DELIVERY]: true };
     return new Promise((resolve, reject) => {
-      const req = request(this.url, { method: 'PUT', headers, agent: false, signal }, resolve);
+      const req = request(this.url, options, resolve);
       req.on('error', reject).on('socket', (socket) => socket.unref());
       sendBody(chunks, gzip, req).catch(reject);
     });
