@@ -133,7 +133,7 @@ test.each([
   ['undici.request', 1],
   ['undici.request', 3],
   ['undici.fetch', 1],
-])("%s, pipelining %i: a call that waits in a full pool keeps its own ID", async (name, pipelining) => {
+])('%s, pipelining %i: a call that waits in a full pool keeps its own ID', async (name, pipelining) => {
   const { url } = await upstream();
   const seen = watch();
   const dispatcher = new undici.Agent({ connections: 2, pipelining });
@@ -146,6 +146,27 @@ test.each([
     expect(sent).toEqual(ids);
   }
   await seen.calls(20);
+});
+
+test('a full pool that was given interceptors before the set-up keeps each ID', async () => {
+  const { url } = await upstream();
+  const dispatcher = new undici.Pool(url, { connections: 1 }).compose(undici.interceptors.retry());
+  onTestFinished(() => dispatcher.destroy());
+  watch();
+  const ids = ['a', 'b', 'c', 'd'];
+  const send = (id) => runWithRequestId(id, () => CLIENTS['undici.request'](url, { dispatcher }));
+  expect(await Promise.all(ids.map(send))).toEqual(ids);
+});
+
+test('options that undici reads from a prototype still reach it', async () => {
+  const { url } = await upstream();
+  const pool = new undici.Pool(url);
+  onTestFinished(() => pool.destroy());
+  watch();
+  for (const id of ['a', 'b']) {
+    const { body } = await runWithRequestId(id, () => pool.request(Object.create({ path: '/', method: 'GET' })));
+    expect(await body.text()).toBe(id);
+  }
 });
 
 test("undici's retries keep the ID on a reused connection", async () => {

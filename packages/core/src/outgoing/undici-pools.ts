@@ -6,12 +6,22 @@ import { contextStore, type StoredContext } from '../context/store.js';
 
 const CALLER = Symbol('reqmeter.caller');
 
+const BASE_CLASS_FILE = /undici[^\\/]*[\\/]lib[\\/].*(dispatcher|pool)-base\.js$/;
+
 type Options = { [CALLER]?: { context: StoredContext | undefined } };
 type Dispatch = (this: unknown, options: Options | undefined, ...rest: unknown[]) => unknown;
 
+/** True if a copy has all that the object has. An instance of a class, say, would lose its getters. */
+function isPlain(value: unknown): value is object {
+  if (typeof value !== 'object' || value === null) return false;
+  // Not compared with `Object.prototype`, of which Jest's sandbox has its own.
+  const prototype = Object.getPrototypeOf(value);
+  return prototype === null || Object.hasOwn(prototype, 'isPrototypeOf');
+}
+
 /** Carries callers' contexts through the dispatchers of each copy of undici that it is shown. */
 export class PoolContexts {
-  /** One entry per copy of undici. */
+  /** Two entries per copy of undici. */
   private readonly restorers = new Map<object, () => void>();
   private readonly requestClasses = new WeakSet<object>();
   private stopped = false;
@@ -21,38 +31,47 @@ export class PoolContexts {
     if (this.requestClasses.has(request.constructor)) return;
     this.requestClasses.add(request.constructor);
     const loaded = (Module as { _cache?: Record<string, Module | undefined> })._cache ?? {};
-    for (const path of Object.keys(loaded).filter((each) =>
-      /undici[^\\/]*[\\/]lib[\\/].*dispatcher-base\.js$/.test(each),
-    )) {
-      this.meetDispatcher(loaded[path]?.exports?.prototype);
+    for (const path of Object.keys(loaded).filter((each) => BASE_CLASS_FILE.test(each))) {
+      const exported = loaded[path]?.exports;
+      if (exported?.PoolBase) this.meetPools(exported.PoolBase.prototype);
+      else this.meetDispatcher(exported?.prototype);
     }
   }
 
   /** Finds the copy behind a dispatcher. A bundled copy is first seen this way, once it has connected. */
   meetDispatcher(dispatcher: object | undefined): void {
-    let base = dispatcher as { dispatch: Dispatch } | null | undefined;
+    let base: object | null | undefined = dispatcher;
     while (base && !Object.hasOwn(base, 'dispatch')) base = Object.getPrototypeOf(base);
-    if (!base || this.stopped || this.restorers.has(base)) return;
-
-    const target = base;
-    const original = target.dispatch;
-    const store = contextStore();
-    const isStopped = (): boolean => this.stopped;
-    const dispatch: Dispatch = function (options, ...rest) {
-      if (isStopped() || typeof options !== 'object' || options === null) return original.call(this, options, ...rest);
-      const caller = options[CALLER];
-      if (caller) return store.run(caller.context, () => original.call(this, options, ...rest));
-      // A copy, since callers reuse and freeze their options.
-      return original.call(this, { ...options, [CALLER]: { context: store.getStore() } }, ...rest);
-    };
-    target.dispatch = dispatch;
-    this.restorers.set(target, () => {
-      if (target.dispatch === dispatch) target.dispatch = original;
-    });
+    if (base) this.carryThrough(base, 'dispatch');
   }
 
   stop(): void {
     this.stopped = true;
     for (const restore of this.restorers.values()) restore();
+  }
+
+  /** `compose` keeps the `dispatch` that a pool had then, so its calls are met at the inner method that queues. */
+  private meetPools(base: object): void {
+    const key = Object.getOwnPropertySymbols(base).find((symbol) => symbol.description === 'dispatch');
+    if (key) this.carryThrough(base, key);
+  }
+
+  private carryThrough(base: object, key: string | symbol): void {
+    if (this.stopped || this.restorers.has(base)) return;
+    const methods = base as Record<string | symbol, Dispatch>;
+    const original = methods[key] as Dispatch;
+    const store = contextStore();
+    const isStopped = (): boolean => this.stopped;
+    const dispatch: Dispatch = function (options, ...rest) {
+      if (isStopped() || !isPlain(options)) return original.call(this, options, ...rest);
+      const caller = options[CALLER];
+      if (caller) return store.run(caller.context, () => original.call(this, options, ...rest));
+      // A copy, since callers reuse and freeze their options.
+      return original.call(this, { ...options, [CALLER]: { context: store.getStore() } }, ...rest);
+    };
+    methods[key] = dispatch;
+    this.restorers.set(base, () => {
+      if (methods[key] === dispatch) methods[key] = original;
+    });
   }
 }
