@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { type Combine, type Family, keyOf, type Shape } from '../family.js';
 import type { Batch, SentRow, Update } from './messages.js';
 
-const ROWS_PER_TURN = 10_000;
+const ROWS_PER_TURN = 2000;
 
 const COMBINERS: Readonly<Record<Combine, (values: number[]) => number>> = {
   sum: (values) => values.reduce((sum, value) => sum + value, 0),

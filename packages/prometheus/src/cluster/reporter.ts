@@ -14,6 +14,7 @@ export interface Local {
 
 type PickRow = (labels: string, row: Row) => SentRow | undefined;
 
+/** Rows that have not changed count too: looking through them takes time, though none is sent. */
 const ROWS_PER_BATCH = 500;
 
 function isLevel({ shape }: Family): boolean {
@@ -32,16 +33,17 @@ function* batchesOf(families: readonly Family[], pickerFor: (family: Family) => 
     const pick = pickerFor(family);
     for (const [labels, row] of family.rows) {
       const picked = pick(labels, row);
-      if (picked === undefined) continue;
-      if (batch.at(-1)?.shape !== family.shape) batch.push({ shape: family.shape, rows: [] });
-      batch.at(-1)?.rows.push(picked);
+      if (picked !== undefined) {
+        if (batch.at(-1)?.shape !== family.shape) batch.push({ shape: family.shape, rows: [] });
+        batch.at(-1)?.rows.push(picked);
+      }
       if (++size < ROWS_PER_BATCH) continue;
       yield batch;
       batch = [];
       size = 0;
     }
   }
-  if (size > 0) yield batch;
+  if (batch.length > 0) yield batch;
 }
 
 /** Quantiles cannot be added up, so a summary keeps only its count and sum. */
@@ -72,7 +74,7 @@ export class Reporter {
 
   constructor(local: Local, send: (update: Update) => unknown) {
     this.local = local;
-    this.send = send;
+    this.send = (update) => (update.kind === 'gains' && update.batch.length === 0 ? undefined : send(update));
   }
 
   /** Like `sendGains`, for a process that gets no further turn. */
