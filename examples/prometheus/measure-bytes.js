@@ -1,5 +1,5 @@
 // Measures what one instance sends to each back end, for docs/scaling.md. Everything stays on loopback.
-//   npm install --no-save @opentelemetry/otlp-transformer && node examples/prometheus/measure-bytes.js
+//   node examples/prometheus/measure-bytes.js
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { createServer, get } from 'node:http';

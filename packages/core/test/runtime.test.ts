@@ -101,7 +101,7 @@ describe('collectRuntimeMetrics', () => {
       `import { createRequire } from 'node:module';
       import { collectRuntimeMetrics, createMeter } from 'reqmeter';
       const bind = ({ name, tags }) => ({ record: () => console.log(name, ...Object.values(tags)) });
-      const meter = createMeter({ sinks: [{ bind, flush() {} }] });
+      const meter = createMeter({ sinks: [{ bind }] });
       collectRuntimeMetrics(meter);
       createRequire(import.meta.url)('reqmeter').collectRuntimeMetrics(meter);
       gc();
