@@ -82,6 +82,22 @@ test('duplicate YAML keys are listed with the other faults', async () => {
   });
 });
 
+test('duplicate JSON keys are all listed, with the other faults', async () => {
+  const text = [
+    '{"a": {',
+    '\t"tags": {"t": {}, "\\u0074": {"type": "integer", "values": [1.0]}},',
+    '\t"metrics": {"m": {"type": "set"},',
+    '\t\t"m":{"type":"sett"}}}}',
+  ].join('\r\n');
+  await expect(load('s.json', text)).rejects.toMatchObject({
+    faults: [
+      { path: 'a.tags.t', message: 'duplicate key on line 2, first used on line 2' },
+      { path: 'a.metrics.m', message: 'duplicate key on line 4, first used on line 3' },
+      { path: 'a.metrics.m.type', message: expect.stringContaining('did you mean "set"?') },
+    ],
+  });
+});
+
 const bomb = (wrap) =>
   [
     'n0: &n0 {x: y}',
@@ -89,7 +105,7 @@ const bomb = (wrap) =>
   ].join('\n');
 
 test.each([
-  ['s.json', 'INVALID_JSON', "line 2, column 2: duplicate key 'a'", '{"a": {},\n "a": {}}'],
+  ['s.json', 'INVALID_JSON', "line 2, column 2: duplicate key 'a'", '{"a": {},\n "a": {},}'],
   ['s.json', 'INVALID_JSON', 'nested more than', '['.repeat(100_000)],
   ['s.json', 'INVALID_SCHEMA', 'reserved by JavaScript', '{"__proto__": {"metrics": {}}}'],
   ['s.json', 'FILE_TOO_LARGE', '2097152 bytes', ' '.repeat(2 ** 21 + 1)],

@@ -36,6 +36,10 @@ export class FaultList {
     this.source = source;
   }
 
+  get isEmpty(): boolean {
+    return this.count === 0;
+  }
+
   add(path: Path, message: string): void {
     if (++this.count <= MAX_LISTED) this.listed.push({ path: formatPath(path), message });
   }
@@ -48,7 +52,7 @@ export class FaultList {
 
   /** Throws `ERR_REQMETER_INVALID_SCHEMA`, with `faults`, if there are any. */
   throwIfAny(): void {
-    if (this.count === 0) return;
+    if (this.isEmpty) return;
     const lines = this.listed.map(({ path, message }) => `  ${path && `${path}: `}${message}`);
     if (this.count > MAX_LISTED) lines.push(`  and ${plural(this.count - MAX_LISTED, 'more fault')}`);
     const message = [`${this.source}: the schema has ${plural(this.count, 'fault')}`, ...lines].join('\n');

@@ -1,9 +1,10 @@
 import { extname } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { invalidOption, parseJson, ReqmeterError, readTextFile, rule } from '@reqmeter/core';
+import { invalidOption, ReqmeterError, readTextFile, rule } from '@reqmeter/core';
 import { type Catalog, checkSchema } from '../check/catalog.js';
 import { FaultList } from '../check/faults.js';
 import type { Schema } from '../format.js';
+import { parseJsonSchema } from './json.js';
 import { runModule } from './module.js';
 import { parseYaml } from './yaml.js';
 
@@ -12,7 +13,7 @@ type Reader = (text: string, file: string, faults: FaultList) => unknown;
 const MAX_BYTES = 2 * 1024 * 1024;
 
 const READERS = new Map<string, Reader>([
-  ['.json', parseJson],
+  ['.json', parseJsonSchema],
   ['.yaml', parseYaml],
   ['.yml', parseYaml],
   ...['.js', '.mjs', '.cjs', '.ts', '.mts', '.cts'].map((extension) => [extension, runModule] as const),
