@@ -9,11 +9,13 @@ const YEAR_10000 = 253_402_300_800_000;
 // A plus that was not escaped in the URL arrives as a space, so a space can be the sign of an offset.
 const CLOCK = String.raw`(?<clock>\d\d:\d\d(?::\d\d(?:\.\d+)?)?)`;
 const OFFSET = String.raw`(?<sign>[-+ ])(?<hours>\d\d):?(?<minutes>\d\d)?`;
-const WORDY_TIME = String.raw`(?: ${CLOCK}(?: (?:GMT|UTC))?(?: ?${OFFSET})?(?: \(.*\))?)?`;
+// A zone's name is skipped: in parentheses from `Date`, and in square brackets, after an offset, from `Temporal`.
+const ZONE = String.raw`(?:Z|(?: GMT| UTC)?(?: ?${OFFSET}(?:\[.*\])?)?(?: \(.*\))?)`;
+const TIME = `(?:[T ]${CLOCK}${ZONE})?`;
 const DATE_PATTERNS = [
-  String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)(?:[T ]${CLOCK}(?:Z|${OFFSET})?)?`,
-  String.raw`(?:[a-z]{3},? )?(?<month>[a-z]{3})[a-z]* (?<day>\d\d?),? (?<year>\d{4})${WORDY_TIME}`,
-  String.raw`(?:[a-z]{3},? )?(?<day>\d\d?) (?<month>[a-z]{3})[a-z]* (?<year>\d{4})${WORDY_TIME}`,
+  String.raw`(?<year>\d{4})-(?<month>\d\d)-(?<day>\d\d)${TIME}`,
+  String.raw`(?:[a-z]{3},? )?(?<month>[a-z]{3})[a-z]* (?<day>\d\d?),? (?<year>\d{4})${TIME}`,
+  String.raw`(?:[a-z]{3},? )?(?<day>\d\d?) (?<month>[a-z]{3})[a-z]* (?<year>\d{4})${TIME}`,
 ];
 
 function parseDate(text: string): number {
@@ -48,6 +50,7 @@ export const INTERVAL: Format<number> = {
 export const ZONE_OFFSET: Format<number> = {
   expected: 'an offset from UTC of whole minutes, up to 14 hours, such as -5h, +5.5h or 345m',
   parse(text) {
+    if (text === '0') return 0;
     const [, amount, unit = ''] = /^ ?([-+]?\d+(?:\.\d+)?)([mh])$/.exec(text) ?? [];
     const offset = Math.round(Number(amount) * (UNIT_MS[unit] ?? 0));
     return Math.abs(offset) <= 14 * HOUR && offset % MINUTE === 0 ? offset : undefined;
