@@ -95,3 +95,12 @@ test('winston: follows custom levels, and refuses an unknown one', () => {
   expect(tagsOf(metrics)).toEqual([{ level: 'emerg' }]);
   expect(() => countWinstonLogs({ meter, levels })).toThrow("'warning'");
 });
+
+test('winston: says once that it cannot rank the levels of a logger whose levels it was not given', () => {
+  const { meter, faults } = recordedMeter();
+  const { logger, lines } = withWinston({ meter }, { levels: winston.config.syslog.levels });
+  logger.crit('one');
+  logger.emerg('two');
+  expect(lines).toHaveLength(2);
+  expect(faults).toMatchObject([{ option: 'levels', message: expect.stringContaining("'crit'") }]);
+});

@@ -1,3 +1,5 @@
+import { scopeOf } from '../../meter/scope.js';
+import { show } from '../../setup/errors.js';
 import { checkOptions, invalidOption, isRecord, rule } from '../../setup/options.js';
 import { createLogCounter, DEFAULT_LEVEL, LOG_COUNT_RULES, type LogCountOptions } from './counter.js';
 
@@ -33,13 +35,21 @@ export function countWinstonLogs(options: WinstonCountOptions): {
   const threshold = ranks.get(lowest);
   if (threshold === undefined) throw invalidOption('countWinstonLogs()', 'level', lowest, rule.oneOf(...ranks.keys()));
   const count = createLogCounter(options);
+  const { report } = scopeOf(options.meter).registry;
+  let reported = false;
 
   return {
     transform(info) {
       const level = (info as { [LEVEL]?: string })[LEVEL] ?? info.level;
-      if ((ranks.get(level) ?? Infinity) <= threshold) {
+      const rank = ranks.get(level);
+      if (rank !== undefined && rank <= threshold) {
         // An error that is logged by itself can arrive as the message.
         count(level, (info.message as Partial<Error> | undefined)?.message ?? info.message);
+      } else if (rank === undefined && !reported) {
+        // A format never sees its logger's levels. Once only, because `onError` may well write to this logger.
+        reported = true;
+        const expected = `the logger's levels, or records at ${show(level)} are not counted`;
+        report(invalidOption('countWinstonLogs()', 'levels', options.levels, { expected }));
       }
       return info;
     },
