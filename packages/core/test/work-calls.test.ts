@@ -98,6 +98,18 @@ describe('instrumentFunction', () => {
     expect(names.map((name) => metrics.counter(name))).toEqual([1, 1, 1, 1]);
   });
 
+  test('a thenable that is returned again and again can still be awaited, and every call counts', async () => {
+    const { meter, metrics } = recordedMeter();
+    // biome-ignore lint/suspicious/noThenProperty: a client that can be awaited until it is ready
+    const client = { then: (onValue) => onValue('ready') };
+    const send = instrumentFunction(() => client, { meter, name: 'send' });
+    for (let call = 0; call < 20_000; call++) send();
+
+    expect(metrics.counter('send.success')).toBe(19_900);
+    expect(await client).toBe('ready');
+    expect(metrics.counter('send.success')).toBe(20_000);
+  });
+
   test('returns a value that throws when it is looked at', () => {
     const { meter, metrics } = recordedMeter();
     const strict = new Proxy({}, { get: thrower(new Error('no such key')) });
@@ -154,6 +166,17 @@ describe('logError', () => {
       expect(metrics.counter('outer.failure')).toBe(3);
     },
   );
+
+  test('hears once of an error that crosses the wrappers of two copies of reqmeter', async () => {
+    const { meter } = recordedMeter();
+    const logError = vi.fn();
+    vi.resetModules();
+    const copy = await import('../src/work/calls/instrument.js');
+    const inner = copy.instrumentFunction(thrower(new Error('x')), { meter, name: 'inner', logError });
+
+    expect(instrumentFunction(inner, { meter, name: 'outer', logError })).toThrow('x');
+    expect(logError.mock.calls.map(([, { name }]) => name)).toEqual(['inner']);
+  });
 });
 
 describe('memory', () => {

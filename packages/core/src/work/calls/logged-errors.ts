@@ -1,13 +1,27 @@
 const MAX_PRIMITIVES = 100;
+const LEDGER = Symbol.for('reqmeter.loggedErrors');
 
-// For each error, the ticket of the call that logged it last.
-const loggedObjects = new WeakMap<object, number>();
-const loggedPrimitives = new Map<unknown, number>();
-let tickets = 0;
+/** For each error, the ticket of the call that logged it last. */
+interface Ledger {
+  readonly objects: WeakMap<object, number>;
+  readonly primitives: Map<unknown, number>;
+  tickets: number;
+}
+
+let ledger: Ledger | undefined;
+
+/** Shared by every copy of reqmeter, because an error crosses a library's wrappers as well as the app's. */
+function sharedLedger(): Ledger {
+  if (ledger) return ledger;
+  const shared = globalThis as { [LEDGER]?: Ledger };
+  shared[LEDGER] ??= { objects: new WeakMap(), primitives: new Map(), tickets: 0 };
+  ledger = shared[LEDGER];
+  return ledger;
+}
 
 /** Numbers a call as it starts. A call inside another always has the higher number. */
 export function takeTicket(): number {
-  return ++tickets;
+  return ++sharedLedger().tickets;
 }
 
 /**
@@ -15,14 +29,15 @@ export function takeTicket(): number {
  * So an error is logged once on its way out, and again when another call throws the same object or text.
  */
 export function claimError(error: unknown, ticket: number): boolean {
+  const { objects, primitives } = sharedLedger();
   const isObject = Object(error) === error;
-  const loggedBy = isObject ? loggedObjects.get(error as object) : loggedPrimitives.get(error);
+  const loggedBy = isObject ? objects.get(error as object) : primitives.get(error);
   if (loggedBy !== undefined && loggedBy > ticket) return false;
   if (isObject) {
-    loggedObjects.set(error as object, ticket);
+    objects.set(error as object, ticket);
   } else {
-    if (loggedPrimitives.size >= MAX_PRIMITIVES) loggedPrimitives.delete(loggedPrimitives.keys().next().value);
-    loggedPrimitives.set(error, ticket);
+    if (primitives.size >= MAX_PRIMITIVES) primitives.delete(primitives.keys().next().value);
+    primitives.set(error, ticket);
   }
   return true;
 }

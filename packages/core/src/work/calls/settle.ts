@@ -7,6 +7,12 @@ export type Failure = { readonly error: unknown } | undefined;
 /** Hears how a call ended. It must not throw. */
 export type OnEnd = (failure?: Failure) => void;
 
+/** A long-lived thenable that is returned often and never awaited would otherwise collect spies without end. */
+const MAX_SPIES = 100;
+
+/** For each spy on a thenable's `then`, how many are stacked there, itself included. */
+const spyDepths = new WeakMap<object, number>();
+
 /** Runs `work`, and calls `onEnd` once when it returns, throws or settles. The caller sees what `work` did. */
 export function runToEnd(work: () => unknown, onEnd: OnEnd): unknown {
   let result: unknown;
@@ -49,6 +55,8 @@ function followThenable(value: unknown, onEnd: OnEnd): boolean {
     if (!isThenable(value)) return false;
     const own = Object.getOwnPropertyDescriptor(value, 'then');
     const { then } = value;
+    const depth = spyDepths.get(then) ?? 0;
+    if (depth === MAX_SPIES) return false;
     let ended = false;
     const end: OnEnd = (failure) => {
       if (!ended) onEnd(failure);
@@ -70,6 +78,7 @@ function followThenable(value: unknown, onEnd: OnEnd): boolean {
         },
       );
     };
+    spyDepths.set(spy, depth + 1);
     return Reflect.defineProperty(value, 'then', { value: spy, configurable: true, writable: true });
   } catch {
     // A strict proxy throws when asked for a property that it lacks.
