@@ -33,7 +33,7 @@ const faults: Snapshot['faults'] = {};
 const servers: Server[] = [];
 
 // Small queues and short intervals, so that an outage of seconds does what one of minutes would.
-const pushing = { host: HOST, maxQueueBytes: 2 ** 20, maxBackoffMs: 500, activeRequests: true };
+const pushing = { host: HOST, maxQueueBytes: 2 * 2 ** 20, maxBackoffMs: 500, activeRequests: true };
 const sdk = startOpenTelemetry(ports.collector);
 // History grows until it meets its budget, so the budget is the smallest allowed.
 const board = dashboard({ authorize: () => true, maxMemoryMb: 5 });
