@@ -8,6 +8,8 @@ export default defineConfig({
   platform: 'node',
   target: 'node20.19',
   external: [/^@reqmeter\//],
+  // Otherwise a type that only inner code uses leaves a bare import of an optional peer in the declarations.
+  treeshake: { moduleSideEffects: 'no-external' },
   dts: { oxc: true },
   hash: false,
 });
