@@ -84,4 +84,9 @@ describe('the root package', () => {
     expect(new Set(Object.keys(ROOT_MANIFEST.peerDependencies ?? {}))).toEqual(peers);
     expect([...peers].filter((peer) => !ROOT_MANIFEST.peerDependenciesMeta?.[peer]?.optional)).toEqual([]);
   });
+
+  // npm refuses to install beside a version outside the range, even for an optional peer that the app never uses.
+  test('accepts any version of a peer', () => {
+    expect(new Set(Object.values(ROOT_MANIFEST.peerDependencies ?? {}))).toEqual(new Set(['*']));
+  });
 });
