@@ -1,8 +1,8 @@
-import { Namer } from 'reqmeter';
-import { expect, test } from 'vitest';
+import { DottedNames } from 'reqmeter';
+import { expect, test, vi } from 'vitest';
 
 const namesOf = (name, tags = {}, options = {}, more = {}) =>
-  new Namer('test()', options, false).names({ name, type: 'counter', tags, overflow: false, ...more }, { dc: 'eu' });
+  new DottedNames('test()', options, false).of({ name, type: 'counter', tags, overflow: false, ...more }, { dc: 'eu' });
 
 const keyOf = (method, route) => namesOf('http.server.request.duration', { method, route })[0].split('.')[0];
 
@@ -53,5 +53,15 @@ test('other tags can be appended, and always are for the runtime metrics', () =>
 
 test('with tags, a name loses its placeholders and the service stays a tag', () => {
   const series = { name: 'orders.:plan.count', type: 'counter', tags: { service: 'shop' }, overflow: false };
-  expect(new Namer('test()', { prefix: '.acme.' }, true).names(series)).toEqual(['acme.orders.count']);
+  expect(new DottedNames('test()', { prefix: '.acme.' }, true).of(series)).toEqual(['acme.orders.count']);
+});
+
+test('a series with several names feeds a recorder for each, with or without `adjust`', () => {
+  const recorders = { a: { record: vi.fn() }, b: { record: vi.fn(), adjust: vi.fn() } };
+  const names = new DottedNames('test()', { templates: { depth: ['a', 'b'] } }, false);
+  const recorder = names.bind({ name: 'depth', type: 'gauge', tags: {} }, {}, (name) => recorders[name]);
+  const exchange = { requestId: 'r1' };
+  recorder.adjust(2, 5, exchange);
+  expect(recorders.a.record.mock.calls).toEqual([[5, 1, exchange]]);
+  expect(recorders.b.adjust.mock.calls).toEqual([[2, 5, exchange]]);
 });

@@ -1,7 +1,7 @@
 import {
   checkOptions,
+  DottedNames,
   invalidOption,
-  Namer,
   type NamingOptions,
   type OptionRules,
   Outbox,
@@ -25,7 +25,7 @@ const PERIOD_RANGE = rule.integer(1000, 86_400_000);
 
 const RULES: OptionRules = {
   ...Outbox.rules,
-  ...Namer.rules,
+  ...DottedNames.rules,
   tagged: rule.boolean,
   periodMs: {
     expected: 'a multiple of 1000, from 1000 to 86400000',

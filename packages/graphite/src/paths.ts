@@ -1,4 +1,4 @@
-import { type DeliveryCounters, fanOut, Namer, type Recorder, type Series } from '@reqmeter/core';
+import { type DeliveryCounters, DottedNames, type Recorder, type Series } from '@reqmeter/core';
 import type { GraphiteOptions } from './options.js';
 import { CounterSummary, GaugeSummary, SampleSummary, SetSummary, type Summary } from './summaries.js';
 import { tagSuffix } from './tags.js';
@@ -18,30 +18,19 @@ interface Path {
 export class Paths {
   private readonly options: GraphiteOptions;
   private readonly counters: DeliveryCounters;
-  private readonly namer: Namer;
+  private readonly names: DottedNames;
   /** Bounded by the meter's limits on metrics and series. */
   private readonly all = new Map<string, Path>();
 
   constructor(options: GraphiteOptions, counters: DeliveryCounters) {
     this.options = { ...options };
     this.counters = counters;
-    this.namer = new Namer('graphite()', options, options.tagged ?? false);
+    this.names = new DottedNames('graphite()', options, options.tagged ?? false);
   }
 
   bind(series: Series, meterTags: Series['tags']): Recorder | undefined {
     const tags = this.options.tagged ? tagSuffix(series.tags) : '';
-    const names = this.namer.names(series, meterTags);
-    if (names.some((name) => name.length + tags.length > MAX_PATH_BYTES)) {
-      const message = `cannot send "${names[0]}": with its tags it is longer than ${MAX_PATH_BYTES} bytes`;
-      return { record: () => this.counters.refuse(message), addMember: () => this.counters.refuse(message) };
-    }
-    const summaries = names.map((name) => {
-      const key = `${series.type} ${name}${tags}`;
-      const path = this.all.get(key) ?? { name, tags, summary: this.summaryFor(series, name) };
-      this.all.set(key, path);
-      return path.summary;
-    });
-    return fanOut(summaries);
+    return this.names.bind(series, meterTags, (name) => this.recorderFor(series, name, tags));
   }
 
   /** The lines for the period so far, except for paths that have not changed since the last call. */
@@ -65,6 +54,17 @@ export class Paths {
       path.summary.reset();
       path.sent = undefined;
     }
+  }
+
+  private recorderFor(series: Series, name: string, tags: string): Recorder {
+    if (name.length + tags.length > MAX_PATH_BYTES) {
+      const message = `cannot send "${name}": with its tags it is longer than ${MAX_PATH_BYTES} bytes`;
+      return { record: () => this.counters.refuse(message), addMember: () => this.counters.refuse(message) };
+    }
+    const key = `${series.type} ${name}${tags}`;
+    const path = this.all.get(key) ?? { name, tags, summary: this.summaryFor(series, name) };
+    this.all.set(key, path);
+    return path.summary;
   }
 
   private summaryFor({ type }: Series, name: string): Summary {

@@ -1,4 +1,4 @@
-import { addressOf, DeliveryCounters, type DeliveryStats, Outbox, type Series, type Sink } from '@reqmeter/core';
+import { DeliveryCounters, type DeliveryStats, Outbox, parseAddress, type Series, type Sink } from '@reqmeter/core';
 import { checkGraphiteOptions, type GraphiteOptions } from './options.js';
 import { Paths } from './paths.js';
 import { Period } from './period.js';
@@ -22,7 +22,7 @@ export function graphite(options: GraphiteOptions = {}): GraphiteSink {
   checkGraphiteOptions(options);
   const { name = 'graphite', periodMs = 60_000, selfMetrics, statsIntervalMs } = options;
   const counters = new DeliveryCounters({ name, selfMetrics, intervalMs: statsIntervalMs });
-  const to = options.stream ?? addressOf('graphite()', options, { port: 2003, protocols: ['tcp'] });
+  const to = options.stream ?? parseAddress('graphite()', options, { port: 2003, protocols: ['tcp'] });
   // Carbon overwrites a point that it already has, so sending one twice is harmless.
   const outbox = new Outbox(to, counters, { ...options, resend: true });
   const paths = new Paths(options, counters);

@@ -1,4 +1,4 @@
-import { type Address, addressOf, invalidOption, type Link } from '@reqmeter/core';
+import { invalidOption, type Link, parseAddress, type ServerAddress } from '@reqmeter/core';
 import { datadogEnvServer } from './datadog-env.js';
 import { clientLink } from './hot-shots.js';
 import type { ServerOptions, StatsdOptions } from './options.js';
@@ -6,9 +6,9 @@ import type { Framing } from './packet-writer.js';
 
 /** Where packets go, and how they are told apart there. */
 export interface Destination {
-  readonly to: Address | NodeJS.WritableStream | Link;
+  readonly to: ServerAddress | NodeJS.WritableStream | Link;
   readonly framing: Framing;
-  readonly protocol?: Address['protocol'];
+  readonly protocol?: ServerAddress['protocol'];
 }
 
 /** Reads the options, and for Datadog the environment. Nothing is opened yet. */
@@ -32,7 +32,7 @@ function serverOf(caller: string, server: ServerOptions): Destination {
     throw invalidOption(caller, 'url', server.url, { expected });
   }
   const url = server.url?.replace(/^unixstream:/, 'unix:');
-  const address = addressOf(caller, { ...server, url }, { port: 8125, protocols: ['udp', 'tcp', 'unix'] });
+  const address = parseAddress(caller, { ...server, url }, { port: 8125, protocols: ['udp', 'tcp', 'unix'] });
   const streamFraming = url === server.url ? 'lines' : 'length';
   return { to: address, protocol: address.protocol, framing: address.protocol === 'udp' ? 'datagram' : streamFraming };
 }

@@ -1,8 +1,9 @@
 import {
+  DottedNames,
   type MetricType,
-  Namer,
   type NamingOptions,
   type OptionRules,
+  type Recorder,
   rule,
   type Series,
   type Tags,
@@ -22,7 +23,7 @@ export interface FormatOptions extends NamingOptions {
 /** The rules for {@link FormatOptions}. */
 export const FORMAT_RULES: OptionRules = {
   dialect: rule.oneOf(...Object.keys(DIALECTS)),
-  ...Namer.rules,
+  ...DottedNames.rules,
   requestTimer: rule.oneOf('ms', 'h', 'd'),
 };
 
@@ -44,7 +45,7 @@ export function tagTexts(tags: Tags): Series['tags'] {
 /** Turns series into lines. All naming and escaping happens here, once per series. */
 export class Format {
   readonly dialect: Dialect;
-  private readonly namer: Namer;
+  private readonly names: DottedNames;
   private readonly requestTimer: WireType;
   private readonly types: Readonly<Record<MetricType, WireType>>;
   private readonly surroundings: Surroundings;
@@ -53,20 +54,20 @@ export class Format {
     const { dialect = 'plain', requestTimer = 'ms' } = options;
     const { histogram, distribution } = DIALECTS[dialect];
     this.dialect = DIALECTS[dialect];
-    this.namer = new Namer(caller, options, dialect !== 'plain');
+    this.names = new DottedNames(caller, options, dialect !== 'plain');
     this.requestTimer = requestTimer;
     this.types = { counter: 'c', gauge: 'g', set: 's', timing: 'ms', histogram, distribution };
     this.surroundings = surroundings;
   }
 
-  lines(series: Series, meterTags?: Series['tags']): Line[] {
-    const isRequestTimer = series.type === 'timing' && REQUEST_TIMERS.includes(series.name);
-    const type = isRequestTimer ? this.requestTimer : this.types[series.type];
-    const tags = this.tags(series.tags);
-    return this.namer.names(series, meterTags).map((name) => {
-      const { key, suffix } = this.dialect.label(name, tags);
-      return new Line(key, type, suffix);
-    });
+  /** Every line that a series is sent as. */
+  lines(series: Series): Line[] {
+    return this.names.of(series).map((name) => this.line(series, name));
+  }
+
+  /** A recorder for the series, which feeds the one that `recorderFor` gives for each of its lines. */
+  bind(series: Series, meterTags: Series['tags'], recorderFor: (line: Line) => Recorder): Recorder | undefined {
+    return this.names.bind(series, meterTags, (name) => recorderFor(this.line(series, name)));
   }
 
   /** `own` with the default tags, not yet escaped. */
@@ -74,5 +75,11 @@ export class Format {
     const { defaultTags = [], ascii } = this.surroundings;
     const tags = [...Object.entries(own), ...defaultTags.filter(([key]) => !Object.hasOwn(own, key))];
     return ascii ? tags.map(([key, value]) => [toAscii(key), toAscii(value)]) : tags;
+  }
+
+  private line(series: Series, name: string): Line {
+    const isRequestTimer = series.type === 'timing' && REQUEST_TIMERS.includes(series.name);
+    const { key, suffix } = this.dialect.label(name, this.tags(series.tags));
+    return new Line(key, isRequestTimer ? this.requestTimer : this.types[series.type], suffix);
   }
 }

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type DeliveryCounters, fanOut, type MetricType, type Recorder } from '@reqmeter/core';
+import type { DeliveryCounters, MetricType, Recorder } from '@reqmeter/core';
 import { CounterRecorder, GaugeRecorder, SetRecorder } from './combining.js';
 import type { Dialect } from './dialects.js';
 import type { Line } from './line.js';
@@ -23,15 +23,11 @@ export class Recorders {
     this.settings = settings;
   }
 
-  /** The recorder for a series that is sent as `lines`. */
-  recorderFor(type: MetricType, lines: readonly Line[]): Recorder | undefined {
-    const all = lines.map((line) => {
-      const key = `${type} ${line.identity}`;
-      const recorder = this.byLine.get(key) ?? this.create(type, line);
-      this.byLine.set(key, recorder);
-      return recorder;
-    });
-    return fanOut(all);
+  recorderFor(type: MetricType, line: Line): Recorder {
+    const key = `${type} ${line.identity}`;
+    const recorder = this.byLine.get(key) ?? this.create(type, line);
+    this.byLine.set(key, recorder);
+    return recorder;
   }
 
   /**

@@ -84,7 +84,7 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
       counters.start(host);
       if (resendGaugesMs > 0) resendTimer ??= setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
     },
-    bind: (series) => recorders.recorderFor(series.type, format.lines(series, meterTags)),
+    bind: (series) => format.bind(series, meterTags, (line) => recorders.recorderFor(series.type, line)),
     event: (title, text = title, details = {}) => notify(title, () => eventLine(title, text, details, addTags)),
     serviceCheck: (check, status, details = {}) => notify(check, () => checkLine(check, status, details, addTags)),
     flush: (deadline) => finish('flush', deadline),

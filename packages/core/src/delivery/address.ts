@@ -2,7 +2,7 @@ import { isIP } from 'node:net';
 import { invalidOption } from '../setup/options.js';
 
 /** Where a server listens. */
-export type Address =
+export type ServerAddress =
   | { readonly protocol: 'udp' | 'tcp'; readonly host: string; readonly port: number }
   | { readonly protocol: 'unix'; readonly path: string };
 
@@ -17,11 +17,11 @@ interface AddressOptions {
 interface AddressDefaults {
   readonly port: number;
   /** What a URL may start with. The first is the default. */
-  readonly protocols: readonly ['udp' | 'tcp', ...Address['protocol'][]];
+  readonly protocols: readonly ['udp' | 'tcp', ...ServerAddress['protocol'][]];
 }
 
 /** Reads an address from `url`, from `path`, or from `host`, `port` and `protocol`. Throws if they are mixed. */
-export function addressOf(caller: string, options: AddressOptions, defaults: AddressDefaults): Address {
+export function parseAddress(caller: string, options: AddressOptions, defaults: AddressDefaults): ServerAddress {
   const [first, second] = (['url', 'path', 'host', 'port', 'protocol'] as const).filter(
     (name) => options[name] !== undefined,
   );
@@ -39,13 +39,13 @@ export function addressOf(caller: string, options: AddressOptions, defaults: Add
 }
 
 /** The address as a URL, the same however it was given. */
-export function urlOf(address: Address): string {
+export function urlOf(address: ServerAddress): string {
   if (address.protocol === 'unix') return `unix://${address.path}`;
   const { protocol, host, port } = address;
   return `${protocol}://${isIP(host) === 6 ? `[${host}]` : host.toLowerCase()}:${port}`;
 }
 
-function fromUrl(caller: string, text: string, { port, protocols }: AddressDefaults): Address {
+function fromUrl(caller: string, text: string, { port, protocols }: AddressDefaults): ServerAddress {
   const protocol = protocols.find((known) => text.toLowerCase().startsWith(`${known}://`));
   if (protocol === 'unix') {
     const path = text.slice('unix://'.length);

@@ -1,5 +1,5 @@
 import { forgetAtExit, runAtExit } from '../meter/exit.js';
-import type { Address } from './address.js';
+import type { ServerAddress } from './address.js';
 import { connectDatagram, connectStream, isRefusal, type Link, type SocketLink } from './links.js';
 import { Resolver, type ResolverOptions } from './resolver.js';
 
@@ -11,7 +11,7 @@ interface ConnectionOptions extends ResolverOptions {
 
 /** The socket to one server. It opens on demand, follows DNS, and closes when it stalls or has been idle. */
 export class Connection implements Link {
-  private readonly address: Address;
+  private readonly address: ServerAddress;
   private readonly options: ConnectionOptions;
   private readonly resolver: Resolver | undefined;
   private link: SocketLink | undefined;
@@ -22,7 +22,7 @@ export class Connection implements Link {
   private processIsEnding = false;
   private idleTimer: NodeJS.Timeout | undefined;
 
-  constructor(address: Address, options: ConnectionOptions) {
+  constructor(address: ServerAddress, options: ConnectionOptions) {
     this.address = address;
     this.options = options;
     this.resolver = address.protocol === 'unix' ? undefined : new Resolver(address.host, options);

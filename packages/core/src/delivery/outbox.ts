@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../setup/errors.js';
 import type { OptionRules } from '../setup/options.js';
-import { type Address, urlOf } from './address.js';
+import { type ServerAddress, urlOf } from './address.js';
 import { Backoff } from './backoff.js';
 import { Connection } from './connection.js';
 import type { DeliveryCounters } from './counters.js';
@@ -45,7 +45,11 @@ export class Outbox {
   private running = false;
   private closed = false;
 
-  constructor(to: Address | NodeJS.WritableStream | Link, counters: DeliveryCounters, options: OutboxOptions = {}) {
+  constructor(
+    to: ServerAddress | NodeJS.WritableStream | Link,
+    counters: DeliveryCounters,
+    options: OutboxOptions = {},
+  ) {
     const { timeoutMs = 2000, idleTimeoutMs = 0, dnsTtlMs = 30_000, fallbackIp, lookup } = options;
     this.counters = counters;
     this.maxBytes = options.maxQueueBytes ?? 4 * 2 ** 20;
@@ -55,8 +59,8 @@ export class Outbox {
       this.label = 'its destination';
       this.link = isWritable(to) ? streamLink(to) : to;
     } else {
-      this.label = urlOf(to as Address);
-      this.connection = new Connection(to as Address, { timeoutMs, idleTimeoutMs, dnsTtlMs, fallbackIp, lookup });
+      this.label = urlOf(to as ServerAddress);
+      this.connection = new Connection(to as ServerAddress, { timeoutMs, idleTimeoutMs, dnsTtlMs, fallbackIp, lookup });
       this.link = this.connection;
     }
   }

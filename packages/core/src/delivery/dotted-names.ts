@@ -1,6 +1,7 @@
-import type { Series } from '../meter/sink.js';
+import type { Recorder, Series } from '../meter/sink.js';
 import { HTTP_SERVER } from '../request/http-definitions.js';
 import { invalidOption, isRecord, type OptionRules, rule } from '../setup/options.js';
+import { fanOut } from './fan-out.js';
 import { HTTP_TAGS, httpPaths, requestKey } from './http-paths.js';
 import { toSegment } from './text.js';
 
@@ -28,7 +29,7 @@ const OWN_METRICS = /^(reqmeter|nodejs|process|v8js|upstream)\./;
 const TEMPLATE_RULE = rule.either(rule.text, rule.listOf(rule.text));
 
 /** Gives series dotted names made of letters, digits, `_` and `-`, for back ends with tags or without. */
-export class Namer {
+export class DottedNames {
   /** The rules for {@link NamingOptions}, to spread into a sink's own. */
   static readonly rules: OptionRules = {
     prefix: { expected: 'a string', test: (value) => typeof value === 'string' },
@@ -56,7 +57,7 @@ export class Namer {
   }
 
   /** Every name that a series is sent under: none, one, or three for the request counter without tags. */
-  names(series: Series, meterTags: Series['tags'] = {}): string[] {
+  of(series: Series, meterTags: Series['tags'] = {}): string[] {
     if (series.name === HTTP_SERVER.active.name && !this.options.activeRequests) return [];
     const { prefix = '' } = this.options;
     if (this.tagged) {
@@ -65,6 +66,11 @@ export class Namer {
     }
     const paths = this.paths(series, meterTags);
     return [...new Set(paths.map((path) => dotted([prefix, series.tags.service ?? '', path])))];
+  }
+
+  /** A recorder for the series, which feeds the one that `recorderFor` gives for each of its names. */
+  bind(series: Series, meterTags: Series['tags'], recorderFor: (name: string) => Recorder): Recorder | undefined {
+    return fanOut(this.of(series, meterTags).map((name) => recorderFor(name)));
   }
 
   private paths(series: Series, meterTags: Series['tags']): string[] {
