@@ -50,6 +50,7 @@ type Matcher = (
   expected?: MetricExpectation<string | number>,
 ) => { pass: boolean; message: () => string };
 
+const EXPECTATION_RULE: OptionRule = { expected: 'an object such as { value: 2 }', test: rule.object({}).test };
 const NUMBER_RULE: OptionRule = { expected: 'a finite number', test: Number.isFinite };
 const ASYMMETRIC_RULE: OptionRule = { expected: 'an asymmetric matcher', test: isAsymmetric };
 
@@ -66,7 +67,7 @@ function sinkFrom(caller: string, received: unknown): RecordingSink {
 function matcherFor(caller: string, type: MetricType): Matcher {
   return (received, name, expected = {}) => {
     const sink = sinkFrom(caller, received);
-    checkOptions(caller, { name }, { name: rule.required(rule.text) });
+    checkOptions(caller, { name, expected }, { name: rule.required(rule.text), expected: EXPECTATION_RULE });
     checkOptions(caller, expected, {
       tags: TAG_FILTER_RULE,
       value: rule.either(NUMBER_RULE, ...(type === 'set' ? [rule.text] : []), ASYMMETRIC_RULE),

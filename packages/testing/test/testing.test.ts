@@ -123,6 +123,6 @@ describe('matchers', () => {
     const { metrics, meter } = recordShop();
     expect(() => expect(meter).not.toHaveCounter('orders')).toThrow('needs a recordingSink(); got the meter');
     expect(() => expect(undefined).not.toHaveCounter('orders')).toThrow('got undefined');
-    expect(() => expect(metrics).not.toHaveCounter('orders', 5)).toThrow('must be an object');
+    expect(() => expect(metrics).not.toHaveCounter('orders', 5)).toThrow('must be an object such as { value');
   });
 });
