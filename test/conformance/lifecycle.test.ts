@@ -76,6 +76,19 @@ describe.each(ADAPTERS)('the lifecycle on $name', (adapter) => {
     expect(app.logs[0].error).toBe('OutOfStock: none left');
   });
 
+  test('counts an error thrown while the body is being read', async () => {
+    const answer = async (req) => {
+      for await (const _chunk of req) throw new RangeError('too large');
+      return {};
+    };
+    const app = await serve(adapter, [{ method: 'POST', path: '/', answer }]);
+    const call = app.open('/', { method: 'POST', headers: { 'content-type': 'a/b' } });
+    call.upload.write('some');
+    (await call.head).stream.resume();
+    expect(await app.settled()).toMatchObject([{ status: '500' }]);
+    expect(app.tags('http.server.errors')).toMatchObject([{ error_type: 'RangeError' }]);
+  });
+
   test('records the status that was sent, not one set afterwards', async () => {
     const raw = (_req, res) => {
       res.write('sent as 200');
@@ -299,6 +312,25 @@ describe.each(HTTP1_ADAPTERS)('HTTP/1 connections on $name', (adapter) => {
     await prepared.fired;
     call.leave();
     expect(await app.settled()).toMatchObject([{ status: '499' }]);
+  });
+
+  test("records Node's own answer to a malformed body", async () => {
+    const app = await serve(adapter, [{ method: 'POST', path: '/', raw: (req) => req.on('error', () => {}).resume() }]);
+    const connection = await connect(app.port);
+    connection.socket.write('POST / HTTP/1.1\r\nHost: a\r\nContent-Type: a/b\r\nTransfer-Encoding: chunked\r\n\r\n');
+    await expect.poll(app.inFlight).toBe(1);
+    connection.socket.write('not a size\r\n');
+    await connection.closed;
+    expect(connection.received).toContain('400 Bad Request');
+    expect(await app.settled()).toMatchObject([{ status: '400', status_class: 'aborted' }]);
+  });
+
+  test('counts the error that a response is destroyed with', async () => {
+    const raw = (_req, res) => res.write('half', () => res.destroy(new RangeError('disk')));
+    const app = await serve(adapter, [{ path: '/', raw }]);
+    await sendRaw(app.port, 'GET / HTTP/1.1');
+    expect(await app.settled()).toMatchObject([{ status: '200', status_class: 'aborted' }]);
+    expect(app.tags('http.server.errors')).toMatchObject([{ error_type: 'RangeError' }]);
   });
 
   test('sees no abort in a client that hangs up with the whole body', async () => {

@@ -61,6 +61,13 @@ describe.each(ADAPTERS)('options and limits on $name', (adapter) => {
     expect(await app.settled(3)).toMatchObject(['free', 'pro', 'free'].map((d) => ({ ...common, d })));
   });
 
+  test('an async callback is reported, not silently dropped', async () => {
+    const app = await serve(adapter, [{ path: '/' }], { tags: () => Promise.reject(new Error('late')) });
+    await app.send('/');
+    await app.settled();
+    expect(app.faults.map((fault) => fault.message)).toEqual(['The "tags" callback must not be async']);
+  });
+
   test('route overrides the template, and falls back to it', async () => {
     const app = await serve(adapter, [{ path: '/rpc' }], { route: (req) => req.headers['x-call'] });
     await app.send('/rpc', { headers: { 'x-call': 'rpc/sum' } });

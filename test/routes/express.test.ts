@@ -156,13 +156,24 @@ describe.each(VERSIONS)('routes on Express $version', ({ version, express, Route
 
   test('names the route that handled the request, not one that passed it on', async () => {
     const app = await serve((app) => {
-      app.get('/:any', named('guard'), (req, _res, next) => next(req.params.any === 'b' ? 'route' : undefined));
+      app.get('/:any', named('guard', { ignore: () => true, route: '/guard' }), (req, _res, next) =>
+        next(req.params.any === 'b' ? 'route' : undefined),
+      );
       app.get('/a', ok).get('/b', named('b'), ok);
       app.get('/early', (req, res, next) => ok(req, res) && next());
       app.use((_req, res) => res.headersSent || res.sendStatus(404));
     });
     await app.expectRoutes({ '/a': '/a', '/b': '/b', '/c': 'unmatched', '/early': '/early' });
     expect(app.tags().map((tags) => tags.route_name)).toEqual([undefined, 'b', undefined, undefined]);
+  });
+
+  test('counts errors that go to the router itself, in an app with no error handler', async () => {
+    const app = await serve((app) => {
+      app.param('bad', (_req, _res, next) => next(new RangeError('bad')));
+      app.get('/render', (_req, res) => res.render('missing')).get('/param/:bad', ok);
+    });
+    await app.expectRoutes({ '/render': '/render', '/param/1': '/param/:bad', '/param/%zz': 'unmatched' });
+    expect(app.tags('http.server.errors').map((tags) => tags.error_type)).toEqual(['Error', 'RangeError', 'URIError']);
   });
 
   test('names a route whose param callback answers or fails', async () => {
@@ -248,3 +259,11 @@ test.each(['/:id(\\d+)', '/:lang?', '/a.b/:file.:ext', '/(one|two)', '/x/*/y', '
     await (await routeRecorder(createServer(app), seen)).expectRoutes({ [`${url}/end`]: `${mount}/end` });
   },
 );
+
+test('reads a list of mounts as Express 4.17 compiles it', async () => {
+  const seen = observe();
+  const app = express4().use(instrument(seen.options)).use(['/a', '/b'], express4.Router().get('/end', ok));
+  const layer = app._router.stack.at(-1);
+  layer.regexp = new RegExp(`(?:${layer.regexp.source})`, 'i');
+  await (await routeRecorder(createServer(app), seen)).expectRoutes({ '/b/end': '(/a|/b)/end' });
+});

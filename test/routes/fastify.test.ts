@@ -121,6 +121,18 @@ test('works with inject, and hands callbacks the Fastify request', async () => {
   expect(seen.faults).toEqual([]);
 });
 
+test("does not hand callbacks Node's request for a URL that Fastify refuses", async () => {
+  const seen = observe();
+  const app = Fastify();
+  await app.register(instrument, { ...seen.options, tags: (request) => ({ kind: request.params.kind }) }).ready();
+  await (await routeRecorder(app.server, seen)).expectRoutes({ '/%zz': 'unmatched' });
+  expect(seen.faults).toEqual([]);
+});
+
+test('says how to register it when it is called like middleware', async () => {
+  await expect(instrument({})).rejects.toThrow('app.register(instrument, options)');
+});
+
 test('closing the app flushes the meter and leaves it open', async () => {
   const flush = vi.fn();
   const seen = observe({ sinks: [{ bind: () => undefined, flush }] });

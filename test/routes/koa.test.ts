@@ -63,6 +63,20 @@ describe.each([
     });
   });
 
+  test('knows which mount it is in when the path is rewritten', async () => {
+    const rewrite = (path) => (ctx, next) => next(Object.assign(ctx, { path }));
+    const app = await serve((app) => {
+      app.use(
+        mount(
+          '/api',
+          new Koa().use(rewrite('/a/much/longer/path')).use(new Router().get('/a/much/longer/:id', ok).routes()),
+        ),
+      );
+      app.use(mount('/assets', pass)).use(rewrite('/')).use(new Router().get('/', ok).routes());
+    });
+    await app.expectRoutes({ '/api/a': '/api/a/much/longer/:id', '/assets/missing': '/' });
+  });
+
   test('gives regexes, lists and wildcards stable strings', async () => {
     const wildcard = version.endsWith('12') ? '/files/(.*)' : '/files/*rest';
     const app = await serve((app) => {
@@ -128,7 +142,7 @@ describe.each([
       const router = new Router()
         .get('/before', (ctx, next) => next(ok(ctx)))
         .get('/after', (ctx, next) => next().then(() => ok(ctx)))
-        .get('/guard/:any', named('guard'), pass);
+        .get('/guard/:any', named('guard', { ignore: () => true, route: '/guard' }), pass);
       app.use(router.routes()).use(new Router().get('/guard/real', ok).routes());
     });
     await app.expectRoutes({

@@ -53,6 +53,23 @@ export function callUser<Args extends unknown[], Result>(
   return undefined;
 }
 
+/** Like {@link callUser}, for a callback whose result is needed now: one that is async is reported too. */
+export function askUser<Args extends unknown[], Result>(
+  option: string,
+  report: Report,
+  callback: (...args: Args) => Result,
+  ...args: Args
+): Result | undefined {
+  return callUser(option, report, () => {
+    const result = callback(...args);
+    if (!isThenable(result)) return result;
+    // One report is enough, and it must not become an unhandled rejection either.
+    result.then(undefined, () => {});
+    report(new ReqmeterError('ERR_REQMETER_CALLBACK', `The "${option}" callback must not be async`));
+    return undefined;
+  });
+}
+
 /** True for a promise of any library or realm. */
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && typeof (value as Partial<PromiseLike<unknown>> | null)?.then === 'function';

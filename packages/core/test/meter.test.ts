@@ -271,6 +271,16 @@ describe('sinks', () => {
     expect([close.mock.calls[0][0].aborted, faults]).toEqual([true, ['TIMEOUT']]);
   });
 
+  test.each(['SIGTERM', null, { timeoutMs: -0.5 }, { timeoutMs: Infinity }])(
+    'close(%j) still closes',
+    async (argument) => {
+      const close = vi.fn();
+      const { meter, faults } = setUp({ sinks: [{ bind: () => undefined, close }] });
+      await meter.close(argument);
+      expect([close.mock.calls.length, faults]).toEqual([1, []]);
+    },
+  );
+
   test('stats adds up their deliveries', () => {
     const sink = (name, droppedByCause) => ({
       name,

@@ -1,7 +1,7 @@
 import { createInstrumentation, type Instrumentation, type InstrumentOptions } from '@reqmeter/core';
 import type { Request, RequestHandler, Response } from 'express';
 import type { RoutedRequest } from './internals.js';
-import { hookTree } from './layer-hooks.js';
+import { addErrorWitness, hookTree } from './layer-hooks.js';
 import { appsOf } from './locate.js';
 import { Place } from './place.js';
 import { Trail } from './trail.js';
@@ -35,7 +35,9 @@ function middlewareFor(instrumentation: Instrumentation): Middleware {
       const { app } = routed;
       if (app && !hookedApps.has(app)) {
         hookedApps.add(app);
-        for (const each of appsOf(routed)) hookTree(each);
+        const apps = appsOf(routed);
+        for (const each of apps) hookTree(each);
+        addErrorWitness(apps[0]);
       }
       request.matched = new Trail(request, routed, res, next, top);
     }

@@ -41,6 +41,7 @@ export interface Layer {
 export interface App {
   readonly parent?: App;
   readonly mountpath?: DeclaredPath;
+  use?(middleware: unknown): unknown;
 }
 
 /** A request inside Express. */

@@ -1,5 +1,5 @@
 import { getContext, type TrackedRequest } from '@reqmeter/core';
-import { type Layer, layersOf, type Next } from './internals.js';
+import { type App, type Layer, layersOf, type Next } from './internals.js';
 
 // Express says nothing about the mounts that a request passes, and restores `req.baseUrl` and `req.params` before an
 // error handler runs. Every layer is called through two methods of one prototype, so those are wrapped, when the first
@@ -16,6 +16,7 @@ type HandleRequest = (this: Layer, req: object, res: object, next: Next) => unkn
 type HandleError = (this: Layer, error: unknown, req: object, res: object, next: Next) => unknown;
 
 const HOOKED = Symbol.for('reqmeter.express.hooked');
+const WITNESSED = Symbol.for('reqmeter.express.witnessed');
 const METHOD_NAMES = [
   ['handleRequest', 'handleError'],
   ['handle_request', 'handle_error'],
@@ -58,4 +59,16 @@ export function hookTree(router: unknown, seen: Set<unknown> = new Set()): void 
     hookLayer(layer);
     hookTree(layer.handle, seen);
   }
+}
+
+/**
+ * Gives an app a last error handler that only passes errors on. Those from `app.param`, `res.render` and a malformed
+ * URL go to the router itself, so in an app with no later middleware they would reach no layer to be seen at.
+ */
+export function addErrorWitness(app: App | undefined): void {
+  if (typeof app?.use !== 'function' || Object.hasOwn(app, WITNESSED)) return;
+  Object.defineProperty(app, WITNESSED, { value: true });
+  app.use(function reqmeterErrors(error: unknown, _req: unknown, _res: unknown, next: Next): void {
+    next(error);
+  });
 }

@@ -48,7 +48,10 @@ function decompile(source: string, names: string[]): string {
 export function mountFromRegexp(regexp: RegExp, keys: Layer['keys'] = []): string {
   const names = keys.map((key) => key.name).filter((name) => typeof name === 'string');
   const branches = [''];
-  for (const piece of piecesOf(regexp.source)) {
+  const whole = piecesOf(regexp.source);
+  // Express 4.17 to 4.19 put a group around a list of paths.
+  const isGrouped = whole.length === 1 && regexp.source.startsWith('(?:');
+  for (const piece of isGrouped ? piecesOf(regexp.source.slice(3, -1)) : whole) {
     if (piece === '|') branches.push('');
     else branches[branches.length - 1] += piece;
   }

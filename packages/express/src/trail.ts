@@ -63,7 +63,7 @@ export class Trail implements RouteSource, LayerObserver {
     const outer = sibling ? sibling.outer : this.current;
     const origin = sibling?.origin ?? outer ?? this.top ?? locate(this.req, this.root, (each) => each === layer);
     const step = route ? this.routeStep(route, origin, outer, next) : this.mountStep(layer, origin, outer, next);
-    const { name } = this.request;
+    const checkpoint = this.request.checkpoint();
     this.current = step;
     this.lastRoute = route ?? this.req.route;
     // A route after an error means that a handler recovered. After early headers, it is the one that streams.
@@ -71,7 +71,7 @@ export class Trail implements RouteSource, LayerObserver {
 
     return (signal) => {
       if (isError(signal)) this.noteError(signal);
-      else this.passOn(step, name);
+      else this.passOn(step, checkpoint);
       this.current = outer;
       next(signal);
     };
@@ -82,9 +82,9 @@ export class Trail implements RouteSource, LayerObserver {
     this.request.fail(error);
   }
 
-  private passOn(step: Step, nameBefore: string | undefined): void {
+  private passOn(step: Step, checkpoint: object): void {
     if (this.settled === undefined && this.res.headersSent) this.settled = step;
-    if (step.isRoute && this.settled === undefined) this.request.name = nameBefore;
+    if (step.isRoute && this.settled === undefined) this.request.restore(checkpoint);
   }
 
   /** `res.render` and `res.sendFile` call the router's `next` directly, so a step can end without a word. */

@@ -4,6 +4,7 @@ import {
   type Instrumentation,
   type InstrumentOptions,
   type NodeRequest,
+  ReqmeterError,
 } from '@reqmeter/core';
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
@@ -62,8 +63,22 @@ function addHooks(app: FastifyInstance, instrumentation: Instrumentation): void 
   });
 }
 
+/** A request that no hook of ours saw has only Node's objects, which `tags` and `route` do not expect. */
+function forFastifyRequests(options: FastifyOptions): FastifyOptions {
+  const { tags, route } = options;
+  const guarded = { ...options };
+  if (typeof tags === 'function') guarded.tags = (request, reply) => (request.raw ? tags(request, reply) : undefined);
+  if (typeof route === 'function')
+    guarded.route = (request, reply) => (request.raw ? route(request, reply) : undefined);
+  return guarded;
+}
+
 async function register(app: Scope, options: FastifyOptions): Promise<void> {
-  const instrumentation = createInstrumentation('instrument', options);
+  if (typeof app?.addHook !== 'function') {
+    const message = 'instrument is a plugin, not a function to call: write app.register(instrument, options)';
+    throw new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message);
+  }
+  const instrumentation = createInstrumentation('instrument', forFastifyRequests(options));
   const later = app[LATER];
   app[LATER] = later ? [...later, instrumentation] : [];
   if (!later) addHooks(app, instrumentation);

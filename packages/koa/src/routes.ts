@@ -11,13 +11,13 @@ interface RouterLayer {
 
 interface Mount {
   readonly prefix: string;
-  /** The length of `ctx.path` inside the mount. A longer path means that the request has left it. */
-  readonly pathLength: number;
+  /** `ctx.path` outside the mount. koa-mount puts exactly this back when the request leaves. */
+  readonly outerPath: string;
 }
 
-const ROUTER_PATH = Symbol.for('reqmeter.koa.routerPath');
-const MOUNT_PATH = Symbol.for('reqmeter.koa.mountPath');
-const MOUNTS = Symbol.for('reqmeter.koa.mounts');
+const ROUTER_PATH: unique symbol = Symbol.for('reqmeter.koa.routerPath');
+const MOUNT_PATH: unique symbol = Symbol.for('reqmeter.koa.mountPath');
+const MOUNTS: unique symbol = Symbol.for('reqmeter.koa.mounts');
 
 type RoutedContext = Context & {
   /** The router layers whose path matches, for any method. */
@@ -35,7 +35,14 @@ export function trackedRequest(ctx: Context): TrackedRequest | undefined {
 }
 
 function activeMounts(ctx: RoutedContext): readonly Mount[] {
-  return (ctx[MOUNTS] ?? []).filter((mount) => ctx.path.length <= mount.pathLength);
+  const mounts = ctx[MOUNTS] ?? [];
+  const left = mounts.findIndex((mount) => mount.outerPath === ctx.path);
+  return left === -1 ? mounts : mounts.slice(0, left);
+}
+
+/** Forgets the mounts that the request has come out of, before later middleware can rewrite the path. */
+export function leaveMounts(ctx: RoutedContext): void {
+  if (ctx[MOUNTS]) ctx[MOUNTS] = activeMounts(ctx);
 }
 
 function prefixOf(ctx: RoutedContext): string {
@@ -63,7 +70,7 @@ export function nameRoute(ctx: RoutedContext, request: TrackedRequest): void {
 }
 
 function enterMount(ctx: RoutedContext, mountPath: string): void {
-  const mount = { prefix: mountPath.replace(/\/$/, ''), pathLength: Math.max(ctx.path.length - mountPath.length, 1) };
+  const mount = { prefix: mountPath.replace(/\/$/, ''), outerPath: ctx.path };
   const mounts = [...activeMounts(ctx), mount];
   ctx[MOUNTS] = mounts;
   const request = trackedRequest(ctx);

@@ -1,6 +1,6 @@
 import type { TrackedRequest } from '@reqmeter/core';
 import type { Context, Middleware, Next } from 'koa';
-import { trackedRequest, watchRoutes } from './routes.js';
+import { leaveMounts, trackedRequest, watchRoutes } from './routes.js';
 
 const WATCHED = Symbol.for('reqmeter.koa.watched');
 
@@ -28,22 +28,29 @@ export function noteErrors(
 
 /** Runs one middleware. A route inside it that passes the request on keeps it only by answering afterwards. */
 function runWatched(middleware: Middleware, ctx: Context, next: Next, request: TrackedRequest): unknown {
-  const { matched, name } = request;
-  let lastChance: Pick<TrackedRequest, 'matched' | 'name'> | undefined;
+  const before = { matched: request.matched, checkpoint: request.checkpoint() };
+  let lastChance: (() => void) | undefined;
 
   async function passOn(): Promise<void> {
-    const passer = { matched: request.matched, name: request.name };
-    Object.assign(request, { matched: undefined, name });
+    const { matched } = request;
+    const checkpoint = request.checkpoint();
+    request.matched = undefined;
+    request.restore(before.checkpoint);
+    leaveMounts(ctx);
     await next();
-    if (request.matched === undefined && isUnanswered(ctx)) lastChance = passer;
+    if (request.matched !== undefined || !isUnanswered(ctx)) return;
+    lastChance = () => {
+      request.matched = matched;
+      request.restore(checkpoint);
+    };
   }
 
-  const onward: Next = () => (request.matched !== matched && isUnanswered(ctx) ? passOn() : next());
+  const onward: Next = () => (request.matched !== before.matched && isUnanswered(ctx) ? passOn() : next());
   return noteErrors(
     request,
     () => middleware(ctx, onward),
     (result) => {
-      if (lastChance && !isUnanswered(ctx)) Object.assign(request, lastChance);
+      if (lastChance && !isUnanswered(ctx)) lastChance();
       return result;
     },
   );

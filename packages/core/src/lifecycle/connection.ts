@@ -1,5 +1,4 @@
 import type { EventEmitter } from 'node:events';
-import type { NodeRequest } from '../request/node-types.js';
 
 /** The callbacks waiting on each connection: one per response that Node has queued behind another. */
 const waiting = new WeakMap<EventEmitter, Set<() => void>>();
@@ -20,11 +19,4 @@ export function onConnectionClose(connection: EventEmitter, callback: () => void
   }
   callbacks.add(callback);
   return () => callbacks.delete(callback);
-}
-
-/** True for an error that only repeats that the client left, as body parsers and Koa raise. It is not the app's. */
-export function isDisconnect(req: NodeRequest, error: unknown): boolean {
-  if (req.aborted) return true;
-  if (req.httpVersionMajor === 2 || error == null || error !== req.socket?.errored) return false;
-  return /^(HPE_|ECONNRESET|EPIPE|ERR_HTTP_REQUEST_TIMEOUT)/.test(String((error as NodeJS.ErrnoException).code));
 }

@@ -4,11 +4,24 @@ import { onConnectionClose } from './connection.js';
 import { onRawResponse } from './upgrade.js';
 import { CLIENT_LEFT, type EndListener, type Watch } from './watch.js';
 
+const CONNECTION_FAULT = /^(HPE_|ECONNRESET|EPIPE|ERR_HTTP_REQUEST_TIMEOUT)/;
+
+function codeOf(error: unknown): string {
+  return String((error as NodeJS.ErrnoException | null)?.code);
+}
+
+/** Node itself answers a request whose body is too slow or malformed. One that just stops has nobody to answer. */
+function statusFromNode(code: string): number {
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') return 408;
+  return code.startsWith('HPE_') && code !== 'HPE_INVALID_EOF_STATE' ? 400 : CLIENT_LEFT;
+}
+
 /**
  * Follows an HTTP/1 response. Its own fields cannot be trusted for this: `statusCode` can be changed after it was
  * sent, `headersSent` is true before anything is, and `finish` fires even when the last write failed.
  */
 export class Http1Watch implements Watch {
+  private readonly req: IncomingMessage;
   private readonly res: ServerResponse;
   private readonly socket: Socket;
   private readonly listener: EndListener;
@@ -23,6 +36,7 @@ export class Http1Watch implements Watch {
 
   constructor(req: IncomingMessage, res: ServerResponse, listener: EndListener) {
     const { socket } = req;
+    this.req = req;
     this.res = res;
     this.socket = socket;
     this.listener = listener;
@@ -62,6 +76,14 @@ export class Http1Watch implements Watch {
     }
   }
 
+  isDisconnect(error: unknown): boolean {
+    const { socket } = this;
+    if (error != null && (error === socket.errored || error === this.res.errored))
+      return CONNECTION_FAULT.test(codeOf(error));
+    // `aborted` alone is not enough: it is also set when the app stops reading the body and goes on to answer.
+    return this.req.aborted && socket.destroyed;
+  }
+
   stop(): void {
     this.stopWaiting?.();
     this.stopSniffing?.();
@@ -89,14 +111,10 @@ export class Http1Watch implements Watch {
   }
 
   private cut(): void {
-    const { socket } = this;
-    if (this.status !== 0 && socket.bytesWritten > this.bytesBefore) {
-      this.listener.end(this.status, true);
-    } else {
-      // Node itself answers 408 to a request that takes too long to arrive.
-      const timedOut = (socket.errored as NodeJS.ErrnoException | null)?.code === 'ERR_HTTP_REQUEST_TIMEOUT';
-      this.listener.end(timedOut ? 408 : CLIENT_LEFT, true);
-    }
+    const { socket, res } = this;
+    if (res.errored) this.listener.fail(res.errored);
+    const headersWentOut = this.status !== 0 && socket.bytesWritten > this.bytesBefore;
+    this.listener.end(headersWentOut ? this.status : statusFromNode(codeOf(socket.errored)), true);
   }
 
   // A client that has all of a declared length may hang up before a piped source gets round to calling `end`.

@@ -13,6 +13,8 @@ export class Http2Watch implements Watch {
     // A stream that closed during earlier middleware sends no event; nor does the response of a cancelled HEAD.
     if (stream.closed || stream.destroyed) setImmediate(() => this.closed());
     stream.once('close', () => this.closed());
+    // The stream outlives its response while an upload goes unread. That of a HEAD finishes before its headers.
+    stream.once('finish', () => stream.headersSent && this.closed());
     // Node 20 never closes a stream that is reset without an error code while a write is pending.
     stream.once('end', () => stream.closed && this.closed());
   }
@@ -23,6 +25,10 @@ export class Http2Watch implements Watch {
 
   observe(event: string | symbol): void {
     if (event === 'finish') this.closed();
+  }
+
+  isDisconnect(): boolean {
+    return this.stream.aborted && !this.stream.errored;
   }
 
   stop(): void {

@@ -77,9 +77,12 @@ export function hostOf(meter: Meter): SinkHost {
   return { meter, tags: Object.freeze(Object.fromEntries(tags)), report: registry.report };
 }
 
-function timeoutOf(caller: string, options: DeadlineOptions | undefined): number {
-  checkOptions(caller, options, { timeoutMs: rule.integer(0) });
-  return options?.timeoutMs ?? 5000;
+/** Lenient, because it runs at shutdown, where a throw loses everything: `process.on('SIGTERM', meter.close)` works. */
+function timeoutOf(options: DeadlineOptions | undefined): number {
+  const timeoutMs = options?.timeoutMs;
+  return typeof timeoutMs === 'number' && !Number.isNaN(timeoutMs)
+    ? Math.min(Math.max(timeoutMs, 0), 2 ** 31 - 1)
+    : 5000;
 }
 
 /** Finds the channel for a one-liner's name, or `undefined` if nothing is to be recorded. At most `maxMetrics`. */
@@ -153,8 +156,8 @@ function meterFor(scope: Scope, close: (timeoutMs: number) => Promise<void>): Me
       checkOptions('meter.child()', options, CHILD_RULES);
       return meterFor(new Scope(registry, options, scope), (timeoutMs) => registry.sinks.flush(timeoutMs));
     },
-    flush: (options) => registry.sinks.flush(timeoutOf('meter.flush()', options)),
-    close: (options) => close(timeoutOf('meter.close()', options)),
+    flush: (options) => registry.sinks.flush(timeoutOf(options)),
+    close: (options) => close(timeoutOf(options)),
     stats: () => registry.stats(),
     [Symbol.asyncDispose]: () => meter.close(),
   };

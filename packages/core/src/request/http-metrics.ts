@@ -1,4 +1,4 @@
-import { callUser } from '../faults.js';
+import { askUser } from '../faults.js';
 import type { Exchange } from '../meter/exchange.js';
 import type { LiveSeries } from '../meter/live-series.js';
 import { followTags, LookupTree } from '../meter/lookup-tree.js';
@@ -96,7 +96,7 @@ export class HttpMetrics {
     const { report } = this.scope.registry;
     let all: Tags | undefined;
     for (const source of this.computedTags) {
-      const tags = typeof source === 'function' ? callUser('tags', report, source, appRequest, appResponse) : source;
+      const tags = typeof source === 'function' ? askUser('tags', report, source, appRequest, appResponse) : source;
       if (tags) all = all ? { ...all, ...tags } : tags;
     }
     return all && ownTags ? { ...all, ...ownTags } : (ownTags ?? all);

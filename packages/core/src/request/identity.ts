@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { incomingId, isValidId } from '../context/request-id.js';
-import { callUser } from '../faults.js';
+import { askUser } from '../faults.js';
 import { ReqmeterError, show } from '../setup/errors.js';
 import type { NodeRequest } from './node-types.js';
 import type { Plan } from './plan.js';
@@ -17,13 +17,13 @@ export interface Identified {
 
 function isTrusted({ plan, appRequest }: Identified): boolean {
   const { trust } = plan.settings;
-  return typeof trust === 'function' ? Boolean(callUser('requestId.trust', plan.report, trust, appRequest)) : trust;
+  return typeof trust === 'function' ? Boolean(askUser('requestId.trust', plan.report, trust, appRequest)) : trust;
 }
 
 function newId({ settings, report }: Plan): string {
   const { generate } = settings;
   if (generate === undefined) return randomUUID();
-  const made: unknown = callUser('requestId.generate', report, () => generate() ?? '');
+  const made: unknown = askUser('requestId.generate', report, () => generate() ?? '');
   // A counter is a natural generator, so a number is taken as its digits.
   const id = Number.isFinite(made) ? String(made) : made;
   if (isValidId(id)) return id;

@@ -1,5 +1,5 @@
 import { CONTEXT } from '../context/store.js';
-import { callUser, createReport, type Report } from '../faults.js';
+import { askUser, createReport, type Report } from '../faults.js';
 import { NAME_RULE } from '../meter/declare.js';
 import { scopeOf } from '../meter/scope.js';
 import { checkOptions, invalidOption } from '../setup/options.js';
@@ -37,7 +37,7 @@ function ignoreTest(option: NonNullable<OpaqueOptions['ignore']>): IgnoreTest {
     return (
       paths.has(path) ||
       patterns.some((pattern) => pattern.test(path)) ||
-      predicates.some((predicate) => callUser('ignore', report, predicate, appRequest))
+      predicates.some((predicate) => askUser('ignore', report, predicate, appRequest))
     );
   };
 }
@@ -86,7 +86,6 @@ export function createInstrumentation<Req, Res, EarlyReq>(
       const state = known ?? begin(req, appRequest);
       try {
         if (known) join(known, appRequest);
-        if (name !== undefined) state.name = name;
         if (res) state.attach(res);
       } catch (cause) {
         state.reportInternal(cause);

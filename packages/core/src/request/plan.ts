@@ -18,6 +18,7 @@ export interface Layer {
  * merges no options. There is one for each sequence that the app's own structure allows.
  */
 export class Plan {
+  readonly name: string | undefined;
   readonly settings: Settings;
   /** One for each meter that measures the request. */
   readonly measured: readonly HttpMetrics[];
@@ -30,6 +31,7 @@ export class Plan {
 
   constructor(layer: Layer, previous?: Plan) {
     this.layers = [...(previous?.layers ?? []), layer];
+    this.name = layer.name ?? previous?.name;
     const before = previous?.settings ?? DEFAULT_SETTINGS;
     const meters = previous?.meters ?? [];
     if (layer.scope && isSeparateSetUp(layer, meters)) {

@@ -1,4 +1,4 @@
-import { callUser } from '../faults.js';
+import { askUser } from '../faults.js';
 import { type AccessLogEntry, ENTRY_KEYS } from '../log/entry.js';
 import { messageOf } from '../setup/errors.js';
 import type { RequestSpan } from '../tracer.js';
@@ -26,7 +26,7 @@ const MAX_ERROR_LENGTH = 1000;
 
 function routeOf(request: Ended, option: Settings['route']): string | undefined {
   const { plan, appRequest, appResponse } = request;
-  const route = typeof option === 'function' ? callUser('route', plan.report, option, appRequest, appResponse) : option;
+  const route = typeof option === 'function' ? askUser('route', plan.report, option, appRequest, appResponse) : option;
   return typeof route === 'string' && route !== '' ? route : request.route;
 }
 

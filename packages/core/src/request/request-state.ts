@@ -1,7 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { contextStore } from '../context/store.js';
 import { BodySizes } from '../lifecycle/body-sizes.js';
-import { isDisconnect } from '../lifecycle/connection.js';
 import { Http1Watch } from '../lifecycle/http1-watch.js';
 import { Http2Watch } from '../lifecycle/http2-watch.js';
 import { type Interceptor, intercept } from '../lifecycle/intercept.js';
@@ -29,7 +28,6 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
   requestId = '';
   offeredId: string | undefined;
   traceId: string | undefined;
-  name: string | undefined;
   matched: string | RouteSource | undefined;
   // Kept from the start, because routers rewrite the first two and Node can detach the socket.
   readonly method: string;
@@ -81,6 +79,10 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
     return this.ownTags;
   }
 
+  get name(): string | undefined {
+    return this.plan.name;
+  }
+
   get idHeader(): string {
     return this.plan.settings.idHeader;
   }
@@ -112,7 +114,7 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
   }
 
   fail(error: unknown): void {
-    if (this.errorType !== undefined || this.status !== 0 || isDisconnect(this.req, error)) return;
+    if (this.errorType !== undefined || this.status !== 0 || this.watch?.isDisconnect(error)) return;
     this.error = error;
     this.errorType = errorType(error);
   }
@@ -120,6 +122,16 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
   run<T>(next: () => T): T {
     const { span } = this;
     return contextStore().run(this, span === undefined ? next : () => span.run(next));
+  }
+
+  checkpoint(): Plan {
+    return this.plan;
+  }
+
+  restore(checkpoint: Plan): void {
+    if (checkpoint === this.plan || this.status !== 0) return;
+    this.plan = checkpoint;
+    if (this.res) this.followPlan(this.res);
   }
 
   /** Moves to the plan of a further layer. */
@@ -173,7 +185,8 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
 
   end(status: number, aborted: boolean): void {
     if (this.status !== 0) return;
-    const durationMs = performance.now() - this.startedAt;
+    // Fake timers, installed in mid-request by a user's test, can turn the clock back.
+    const durationMs = Math.max(performance.now() - this.startedAt, 0);
     this.status = status;
     this.aborted = aborted;
     this.watch?.stop();

@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import { isThenable } from '../faults.js';
 import { invalidOption, isRecord, rule } from '../setup/options.js';
 import { createInstrumentation } from './instrumentation.js';
@@ -11,6 +11,11 @@ export interface WrapOptions<Req = NodeRequest, Res = NodeResponse> extends Inst
   name?: string;
 }
 
+/** Instruments a whole Express app from outside, which also covers requests that its router refuses. */
+export function wrap(
+  app: RequestListener & { listen: unknown },
+  options?: WrapOptions<IncomingMessage, ServerResponse>,
+): RequestListener;
 /**
  * Instruments a handler of node:http, node:https or node:http2. What it returns or throws passes through.
  * Node has no router, so the route is `unmatched` until the `route` option or `getContext().route` says otherwise.
@@ -25,8 +30,12 @@ export function wrap<
   Result = void,
 >(
   handler: (req: Req, res: Res, ...rest: Rest) => Result,
-  options: WrapOptions<NoInfer<Req>, NoInfer<Res>> = {},
-): (req: Req, res: Res, ...rest: Rest) => Result {
+  options?: WrapOptions<NoInfer<Req>, NoInfer<Res>>,
+): (req: Req, res: Res, ...rest: Rest) => Result;
+export function wrap<Req extends NodeRequest, Res extends NodeResponse>(
+  handler: (req: Req, res: Res, ...rest: unknown[]) => unknown,
+  options: WrapOptions<Req, Res> = {},
+): typeof handler {
   if (typeof handler !== 'function') throw invalidOption('wrap()', 'handler', handler, rule.callback);
   if (!isRecord(options as unknown)) throw invalidOption('wrap()', 'options', options, { expected: 'an object' });
   const { name, ...shared } = options;
@@ -41,7 +50,7 @@ export function wrap<
       return result.then(undefined, (error) => {
         request.fail(error);
         throw error;
-      }) as Result;
+      });
     } catch (error) {
       request.fail(error);
       throw error;

@@ -1,5 +1,6 @@
+import { createServer } from 'node:http';
 import express, { type Request, type RequestHandler, type Response } from 'express';
-import { createMeter } from 'reqmeter';
+import { createMeter, wrap } from 'reqmeter';
 import { dashboard } from 'reqmeter/dashboard';
 import { instrument, named } from 'reqmeter/express';
 import type { Oidc } from 'reqmeter/oidc';
@@ -42,3 +43,5 @@ app.use(auth.middleware);
 app.use('/api', named('api'), api.proxy);
 app.get('/metrics', prometheus().handler);
 app.use('/dashboard', dashboard<Request>({ authorize: (req) => req.ip === '127.0.0.1' }).handler);
+
+createServer(wrap(express()));
