@@ -1,4 +1,4 @@
-import { cpSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { sendRaw } from '../support/clients.js';
@@ -30,7 +30,7 @@ test('the CommonJS build makes a call, and the process then exits by itself', as
   expect([await script.exited, script.stdout]).toEqual([0, 'hello\n']);
 });
 
-test('without undici, both builds load and then say what to install', async () => {
+test('without undici, or with one that is too old, both builds load and then say what to install', async () => {
   const cwd = scratchFolder();
   for (const name of ['core', 'upstreams']) cpSync(join(ROOT, 'dist', name), join(cwd, name), { recursive: true });
   writeFileSync(join(cwd, 'package.json'), '{"type":"module"}');
@@ -39,7 +39,14 @@ test('without undici, both builds load and then say what to install', async () =
       try { build.createUpstream({ name: 'api' }); } catch (error) { console.log(error.message); }
     }
   `;
-  const script = startScript(source, { cwd, env: { NODE_PATH: '' } });
-  await script.exited;
-  expect(script.stdout.match(/Run: npm install undici/g)).toHaveLength(2);
+  const run = async () => {
+    const script = startScript(source, { cwd, env: { NODE_PATH: '' } });
+    await script.exited;
+    return script.stdout;
+  };
+  expect(await run()).toMatch(/^(.* not installed\. Run: npm install undici\n){2}$/);
+
+  mkdirSync(join(cwd, 'node_modules/undici'), { recursive: true });
+  writeFileSync(join(cwd, 'node_modules/undici/index.js'), 'exports.Pool = class {};');
+  expect(await run()).toMatch(/^(.* found an older one\. Run: npm install undici@7\n){2}$/);
 });

@@ -1,4 +1,4 @@
-import { createRequire } from 'node:module';
+import Module from 'node:module';
 import { type Instrument, loadPeer } from '@reqmeter/core';
 import type * as OpenIdClient from 'openid-client';
 import type { Checks } from './attempts.js';
@@ -12,6 +12,16 @@ interface Discovered {
 }
 
 const DISCOVERY_LIFETIME_MS = 10 * 60_000;
+
+/** Throws if openid-client is missing. It is imported later: not every CommonJS host can require an ES module. */
+function findClient(): void {
+  try {
+    // This succeeds in an app's bundle, which may have no node_modules to look in.
+    require('openid-client');
+  } catch {
+    Module.createRequire(import.meta.url ?? __filename).resolve('openid-client');
+  }
+}
 
 function clientAuthentication(client: typeof OpenIdClient, settings: Settings): OpenIdClient.ClientAuth {
   return (server, ...request) => {
@@ -29,8 +39,7 @@ export class Provider {
   private discovery: { result: Promise<Discovered>; startedAt: number } | undefined;
 
   constructor(settings: Settings) {
-    // Only found now and imported later: it is an ES module, which not every CommonJS host can require.
-    loadPeer('reqmeter/oidc', 'openid-client', () => createRequire(import.meta.url).resolve('openid-client'));
+    loadPeer('reqmeter/oidc', 'openid-client', findClient);
     this.settings = settings;
     this.latency = settings.meter?.declare({
       name: 'oidc.provider.duration',

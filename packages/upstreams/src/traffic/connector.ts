@@ -1,7 +1,6 @@
-import { createRequire } from 'node:module';
-import { loadPeer } from '@reqmeter/core';
 import type * as Undici from 'undici';
 import type { Settings } from '../options.js';
+import { loadUndici } from './undici.js';
 
 /** Makes the connections to peers. */
 export interface Connector {
@@ -11,11 +10,9 @@ export interface Connector {
   open(address: string, connectTimeoutMs?: number): Undici.Dispatcher;
 }
 
-/** Loads undici, and throws `ERR_REQMETER_MISSING_PEER` if it is not installed. */
+/** Loads undici, so that a missing one is an error at set-up. */
 export function createConnector({ tls, timeoutMs, idleTimeoutMs, connectTimeoutMs }: Settings): Connector {
-  const undici: typeof Undici = loadPeer('reqmeter/upstreams', 'undici', () =>
-    createRequire(import.meta.url)('undici'),
-  );
+  const undici = loadUndici();
   const tlsOptions = typeof tls === 'object' ? tls : {};
   const originOf = (address: string): string => new URL(`${tls ? 'https' : 'http'}://${address}`).origin;
   return {
