@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { once } from 'node:events';
 import https from 'node:https';
 import { PassThrough } from 'node:stream';
@@ -5,7 +6,7 @@ import { buffer, text } from 'node:stream/consumers';
 import { setTimeout } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import { getRequestId, wrap } from 'reqmeter';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connect, sendRaw } from '../support/clients.js';
 import { certificate, listen } from '../support/servers.js';
 import { deadPeer, echo, serve, startPeer, startPool, startProxy, startRawPeer } from './support.js';
@@ -301,6 +302,15 @@ test('forwards the ID under its configured name, and makes one for an app that h
   const bare = await serve(pool.proxy);
   expect((await bare.json('/', { headers: { 'x-request-id': 'abc' } })).headers['x-request-id']).toBe('abc');
   expect((await bare.json('/', { headers: { 'x-request-id': '<a>' } })).headers['x-request-id']).toHaveLength(36);
+});
+
+test('enters no async context for an app that has none, since that slows every promise on Node 20', async () => {
+  const { pool } = startPool({ peers: [(await startPeer()).peer] });
+  const bare = await serve(pool.proxy);
+  const run = vi.spyOn(AsyncLocalStorage.prototype, 'run');
+  onTestFinished(() => run.mockRestore());
+  expect((await bare.json('/')).headers['x-request-id']).toHaveLength(36);
+  expect(run).not.toHaveBeenCalled();
 });
 
 test('writes each response in its own context, on a connection that another request opened', async () => {

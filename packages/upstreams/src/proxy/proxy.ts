@@ -1,5 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
-import { forwardHeaders, getContext, type NodeRequest, type NodeResponse, runWithRequestId } from '@reqmeter/core';
+import { createInstrumentation, forwardHeaders, getContext, type NodeRequest, type NodeResponse } from '@reqmeter/core';
 import type { HeaderValues } from '../options.js';
 import { failure } from '../traffic/failures.js';
 import { overrideHeaders, type Traffic } from '../traffic/traffic.js';
@@ -13,6 +13,7 @@ export type ProxyHandler = (req: NodeRequest, res: NodeResponse, next?: Next) =>
 /** Builds an upstream's `proxy`. */
 export function createProxy(traffic: Traffic): ProxyHandler {
   const { headers: extraHeaders, path: rewrite, trustForwarded = false } = traffic.settings;
+  const instrumentation = createInstrumentation('createUpstream()', {});
 
   function forward({ req, idHeader, requestId, prefix }: Incoming, relay: Relay): void {
     const target = rewrite ? rewrite(req) : req.url;
@@ -53,7 +54,9 @@ export function createProxy(traffic: Traffic): ProxyHandler {
       res.once('socket', takeTurn);
       return;
     }
-    const [name, requestId] = Object.entries(idHeaderOf(req))[0] as [string, string];
+    // Without the response, this only gives the request an ID, for an app that is not instrumented.
+    if (!getContext(req)) instrumentation.enter(req);
+    const [name, requestId] = Object.entries(forwardHeaders(req))[0] as [string, string];
     const prefix = rewrite ? '' : ((req as { baseUrl?: string }).baseUrl ?? '');
     const incoming = { req, res, next, idHeader: name.toLowerCase(), requestId, prefix };
     const relay = new Relay(incoming);
@@ -63,12 +66,6 @@ export function createProxy(traffic: Traffic): ProxyHandler {
       relay.fail(error);
     }
   };
-}
-
-/** The request's ID under its header. An app that is not instrumented gets one by the same rules. */
-function idHeaderOf(req: NodeRequest): Record<string, string> {
-  if (getContext(req)) return forwardHeaders(req);
-  return runWithRequestId(req.headers['x-request-id'] as string | undefined, forwardHeaders);
 }
 
 /** The path and query of a request target, or `undefined` if it has none. A host in the target is never used. */
