@@ -57,6 +57,7 @@ describe.each([
     const zipped = await post({ ...JSON_TYPE, 'content-encoding': 'gzip' }, gzipSync('{ "a": "é" }'));
     expect([zipped.body, zipped.headers['content-encoding']]).toEqual(['{"a":"é"}', undefined]);
     expect((await post(FORM_TYPE, 'a=1&a=2&b=%26')).body).toBe('a=1&a=2&b=%26');
+    expect((await post(FORM_TYPE, 'a[]=1&b=2')).body).toBe('a%5B%5D=1&b=2');
     expect((await post({ 'content-type': 'application/octet-stream' }, 'raw')).body).toBe('raw');
     expect((await post({ 'content-type': 'text/xml' }, '<unparsed/>')).body).toBe('<unparsed/>');
     expect((await post(JSON_TYPE, '')).body).toBe('');

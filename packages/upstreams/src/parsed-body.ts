@@ -46,9 +46,11 @@ function refuseRounded(_key: string, value: unknown): unknown {
 function formOf(fields: object): string {
   const form = new URLSearchParams();
   for (const [name, values] of Object.entries(fields)) {
+    // Without its brackets, a list of one would reach the peer as a plain value.
+    const field = Array.isArray(values) && values.length === 1 ? `${name}[]` : name;
     for (const value of [values].flat()) {
       if (typeof value === 'object') throw consumed('a nested form cannot be written anew');
-      form.append(name, value);
+      form.append(field, value);
     }
   }
   return form.toString();
