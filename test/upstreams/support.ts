@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
 import net from 'node:net';
@@ -6,14 +7,18 @@ import { createMeter, type ReqmeterError, wrap } from 'reqmeter';
 import { recordingSink } from 'reqmeter/testing';
 import { createUpstream, type Upstream, type UpstreamOptions } from 'reqmeter/upstreams';
 import { onTestFinished } from 'vitest';
-import { connect, createClient } from '../support/clients.js';
+import { createClient } from '../support/clients.js';
 import { listen } from '../support/servers.js';
 
 export type Protocol = 'http1' | 'http2';
 
 /** An address that refuses connections. It is the client end of one, so no other test's server can take the port. */
 export async function deadPeer() {
-  const { socket } = await connect((await listen(net.createServer())).port);
+  const { port } = await listen(net.createServer());
+  // Unless it is bound, Linux may give the same port to a client that calls it, which then connects to itself.
+  const socket = net.connect({ port, host: '127.0.0.1', localAddress: '127.0.0.1' }).on('error', () => {});
+  onTestFinished(() => void socket.destroy());
+  await once(socket, 'connect');
   return { address: `127.0.0.1:${socket.localPort}` };
 }
 
