@@ -92,3 +92,13 @@ test('a session works on a new instance during an outage, and logout still ends 
   expect((await site.browser.request(`${site.url}/logout`)).status).toBe(503);
   expect(await site.status()).toBe(401);
 });
+
+test('without a meter, an outage is a process warning', async () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  onTestFinished(() => warn.mockRestore());
+  const site = await startSite({ options: { meter: undefined } });
+  site.intercept['/.well-known/openid-configuration'] = (ctx) => Object.assign(ctx, { status: 500 });
+  expect((await site.browser.request(site.url)).status).toBe(503);
+  const code = 'ERR_REQMETER_OIDC_UNAVAILABLE';
+  expect(warn).toHaveBeenCalledWith(expect.stringContaining('status 500'), expect.objectContaining({ code }));
+});

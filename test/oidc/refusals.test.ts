@@ -126,6 +126,19 @@ describe('a callback is refused', () => {
     expect(await refusalOf(site, callback)).toMatch(/^400 rejected.*invalid_grant/);
   });
 
+  test("whose cookie holds another sign-in's secret, or what the URL shows", async () => {
+    const site = await startSite();
+    const location = await site.browser.next(site.url);
+    await site.browser.next(site.url);
+    const jar = site.browser.cookies(site.url);
+    const [[name], [, otherSecret]] = jar;
+    const callback = await site.browser.authorize(location);
+    for (const value of [otherSecret, new URL(location).searchParams.get('nonce'), '']) {
+      jar.set(name, value);
+      expect(await refusalOf(site, callback)).toMatch(/^400 invalid_state/);
+    }
+  });
+
   test('after 15 minutes', async () => {
     const { site, callback } = await atCallback();
     vi.setSystemTime(Date.now() + 15 * 60_000);

@@ -21,7 +21,7 @@ describe('the session cookie', () => {
     const { search } = new URL(await browser.authorize(begun.headers.get('location')));
     const finished = await browser.request(`${url}/callback${search}`);
     const attributes = `Path=/; HttpOnly; SameSite=Lax${secure}$`;
-    expect(begun.headers.getSetCookie()[0]).toMatch(RegExp(`^sid\\.\\d+=v1\\.[\\w-]+; Max-Age=900; ${attributes}`));
+    expect(begun.headers.getSetCookie()[0]).toMatch(RegExp(`^sid\\.[\\w-]{8}=[\\w-]{22}; Max-Age=900; ${attributes}`));
     expect(finished.headers.getSetCookie()[0]).toMatch(RegExp(`^sid=v1\\.[\\w-]+; Max-Age=28800; ${attributes}`));
     expect(finished.headers.get('location')).toBe(new URL('/', redirectUri).href);
   });
@@ -73,6 +73,19 @@ describe('the session cookie', () => {
   test('leaves out a claim that is too long or not text', async () => {
     const site = await withProfile({ name: '名'.repeat(2000), email: ['a@example.com'] });
     expect((await site.seen()).user).toEqual({ sub: 'user-1' });
+    expect(site.faults.map(({ message }) => message)).toEqual([
+      expect.stringMatching(/^The "email" claim was left out/),
+      expect.stringMatching(/^The "name" claim was left out.* 768 bytes\.$/),
+    ]);
+  });
+
+  test.each([
+    ['true', true],
+    ['false', false],
+    ['yes', undefined],
+  ])('takes an email_verified of "%s" as %s', async (email_verified, expected) => {
+    const site = await withProfile({ email_verified });
+    expect((await site.seen()).user.emailVerified).toBe(expected);
   });
 });
 

@@ -6,7 +6,7 @@ import Fastify from 'fastify';
 import morgan from 'morgan';
 import { instrument } from 'reqmeter/express';
 import { getUser, oidc } from 'reqmeter/oidc';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { listen } from '../support/servers.js';
 import { AS_PROGRAM, COOKIE_SECRET, rewrite, signedIn, startSite, USER_1 } from './support/site.js';
 
@@ -72,19 +72,27 @@ describe('tabs', () => {
     expect([...browser.cookies(url).keys()]).toEqual(['oidc_session']);
   });
 
-  test('any number leave 16 small cookies, and the oldest give way', async () => {
-    const { browser, url } = await startSite();
-    const open = () => browser.next(`${url}/${'long'.repeat(400)}`);
-    await Promise.all(Array.from({ length: 40 }, open));
-    expect(browser.cookies(url).size).toBe(16);
-    expect(browser.cookieHeader(url).length).toBeLessThan(4096);
-
-    onTestFinished(() => void vi.useRealTimers());
-    const locations = [];
-    for (let tab = 0; tab < 17; tab++) {
-      vi.setSystemTime(Date.now() + 1000);
-      locations.push(await open());
+  test('that open at once on different instances do not share a cookie', async () => {
+    const site = await startSite();
+    for (let tab = 0; tab < 16; tab++) {
+      await site.restart();
+      // No tab has seen another's cookie yet.
+      await site.browser.next(site.url, { headers: { cookie: '' } });
     }
+    expect(site.browser.cookies(site.url).size).toBe(16);
+  });
+
+  test('any number leave small cookies, and the oldest give way until 16 are left', async () => {
+    const { browser, url } = await startSite();
+    const jar = browser.cookies(url).set('oidc_session.settings', 'kept');
+    const open = () => browser.next(`${url}/${'long'.repeat(400)}`);
+    await Promise.all(Array.from({ length: 80 }, open));
+    expect(browser.cookieHeader(url).length).toBeLessThan(4096);
+    expect((await browser.request(url)).headers.getSetCookie().join().length).toBeLessThan(1024);
+
+    const locations = [];
+    for (let tab = 0; tab < 17; tab++) locations.push(await open());
+    expect([jar.delete('oidc_session.settings'), jar.size]).toEqual([true, 16]);
     expect((await browser.request(await browser.authorize(locations[0]))).status).toBe(400);
     expect((await browser.request(await browser.authorize(locations[1]))).status).toBe(302);
   });

@@ -60,3 +60,13 @@ test('after a failed callback, its link signs in without passing on the code, an
   await page.waitForURL(`${app}/private?page=7`);
   expect(JSON.parse(await page.locator('pre').innerText()).user).toMatchObject(profile);
 });
+
+test('of too many unfinished sign-ins, the oldest gives way', async () => {
+  const { app, page } = await startTwoSites();
+  const names = async () => (await page.context().cookies(app)).map(({ name }) => name);
+  await page.goto(`${app}/private`);
+  const [oldest] = await names();
+  for (let tab = 0; tab < 16; tab++) await page.goto(`${app}/private`);
+  expect(await names()).toHaveLength(16);
+  expect(await names()).not.toContain(oldest);
+});

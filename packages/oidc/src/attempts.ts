@@ -1,6 +1,6 @@
-import { randomBytes, randomInt } from 'node:crypto';
+import { createHmac, randomBytes } from 'node:crypto';
 import type { NodeRequest } from '@reqmeter/core';
-import { SealedCookies } from './cookies.js';
+import { type Cookie, clearCookie, cookiesOf, setCookie } from './cookies.js';
 import type { Settings } from './options.js';
 import { Sealer } from './seal.js';
 
@@ -21,8 +21,10 @@ export interface Returned {
   readonly cookies: readonly string[];
 }
 
-/** A browser holds at most this many sign-in cookies, since there are no other names for them. */
-const SLOTS = 16;
+/** A new sign-in ends a browser's oldest ones beyond this many. */
+const MAX_UNDER_WAY = 16;
+/** More `Set-Cookie` headers than this could overflow the 4 KiB that nginx allows a response's head. */
+const MAX_ENDED_AT_ONCE = 8;
 const LIFETIME_MS = 15 * 60_000;
 /** The return address travels in the provider's URL, which has limits of its own. */
 const MAX_RETURN_LENGTH = 2000;
@@ -34,48 +36,55 @@ function returnPath(target: string, origin: string): string {
   return [url.pathname + url.search, url.pathname].find((path) => path.length <= MAX_RETURN_LENGTH) ?? '/';
 }
 
+/** Neither value gives the secret away, so the nonce can travel in the provider's URL. */
+function derive(secret: string, purpose: 'nonce' | 'verifier'): string {
+  return createHmac('sha256', secret).update(purpose).digest('base64url');
+}
+
 /**
- * Sign-ins under way, held by the browser. Each has a small cookie of fixed size with its secrets. The return address,
- * whose size the client chooses, is sealed into `state` instead, so that no set of tabs can overflow the Cookie header.
+ * Sign-ins under way, held by the browser. Each has a tiny cookie with a random secret, under a random name, because
+ * tabs that open at once cannot see each other's cookies. The return address, whose size the client chooses, is sealed
+ * into `state` instead, so that many tabs do not overflow the Cookie header.
  */
 export class Attempts {
-  private readonly cookies: SealedCookies<{ nonce: string; verifier: string }>;
-  private readonly states: Sealer<{ cookie: string; nonce: string; path: string }>;
-  private readonly names: readonly string[];
-  private readonly origin: string;
-  /** Tabs that open at once cannot see each other's cookies. Taking slots in turn keeps them apart. */
-  private turn = randomInt(SLOTS);
+  private readonly settings: Settings;
+  private readonly states: Sealer<{ nonce: string; path: string }>;
 
   constructor(settings: Settings) {
-    this.cookies = new SealedCookies('sign-in', LIFETIME_MS, settings);
+    this.settings = settings;
     this.states = new Sealer('state', settings);
-    this.names = Array.from({ length: SLOTS }, (_, slot) => `${settings.cookieName}.${slot}`);
-    this.origin = settings.origin;
   }
 
-  /** Begins a sign-in that will return to `target`. `cookie` is a `Set-Cookie` value. */
-  begin(req: NodeRequest, target: string): { checks: Checks; cookie: string } {
-    const nonce = randomBytes(16).toString('base64url');
-    const verifier = randomBytes(32).toString('base64url');
-    const name = this.freeOrOldest(req);
-    const state = this.states.seal({ cookie: name, nonce, path: returnPath(target, this.origin) }, LIFETIME_MS);
-    return { checks: { state, nonce, verifier }, cookie: this.cookies.write(name, { nonce, verifier }) };
+  /** Begins a sign-in that will return to `target`. `cookies` are `Set-Cookie` values. */
+  begin(req: NodeRequest, target: string): { checks: Checks; cookies: readonly string[] } {
+    const { settings } = this;
+    const secret = randomBytes(16).toString('base64url');
+    const nonce = derive(secret, 'nonce');
+    const state = this.states.seal({ nonce, path: returnPath(target, settings.origin) }, LIFETIME_MS);
+    const cookie = setCookie(settings, { name: this.nameFor(nonce), value: secret }, LIFETIME_MS);
+
+    const surplus = this.heldBy(req).slice(0, 1 - MAX_UNDER_WAY);
+    const ended = surplus.slice(0, MAX_ENDED_AT_ONCE).map(({ name }) => clearCookie(settings, name));
+    return { checks: { state, nonce, verifier: derive(secret, 'verifier') }, cookies: [cookie, ...ended] };
   }
 
   /** Finds the sign-in that a callback's `state` belongs to. */
   resume(req: NodeRequest, state: string): Returned {
     const begun = this.states.open(state);
-    const returnTo = this.origin + (begun?.path ?? '/');
-    const held = begun && this.cookies.read(req, begun.cookie);
-    if (!begun || held?.nonce !== begun.nonce) return { returnTo, checks: undefined, cookies: [] };
-    const checks = { state, nonce: held.nonce, verifier: held.verifier };
-    return { returnTo, checks, cookies: [this.cookies.clear(begun.cookie)] };
+    const returnTo = this.settings.origin + (begun?.path ?? '/');
+    const held = begun && this.heldBy(req).find(({ value }) => derive(value, 'nonce') === begun.nonce);
+    if (!begun || !held) return { returnTo, checks: undefined, cookies: [] };
+    const checks = { state, nonce: begun.nonce, verifier: derive(held.value, 'verifier') };
+    return { returnTo, checks, cookies: [clearCookie(this.settings, held.name)] };
   }
 
-  private freeOrOldest(req: NodeRequest): string {
-    this.turn = (this.turn + 1) % SLOTS;
-    const inTurn = [...this.names.slice(this.turn), ...this.names.slice(0, this.turn)];
-    const slots = inTurn.map((name) => ({ name, expires: this.cookies.read(req, name)?.expires ?? 0 }));
-    return slots.reduce((oldest, slot) => (slot.expires < oldest.expires ? slot : oldest)).name;
+  private nameFor(nonce: string): string {
+    return `${this.settings.cookieName}.${nonce.slice(0, 8)}`;
+  }
+
+  /** The browser's sign-in cookies, oldest first. Each name follows from its value, as no other cookie's does. */
+  private heldBy(req: NodeRequest): Cookie[] {
+    const candidates = cookiesOf(req).filter(({ name }) => name.startsWith(`${this.settings.cookieName}.`));
+    return candidates.filter(({ name, value }) => name === this.nameFor(derive(value, 'nonce')));
   }
 }

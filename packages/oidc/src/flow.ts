@@ -1,10 +1,17 @@
-import { hostOf, type Instrument, type NodeRequest, type RequestContext } from '@reqmeter/core';
+import {
+  createMeter,
+  hostOf,
+  type Instrument,
+  type NodeRequest,
+  type ReqmeterError,
+  type RequestContext,
+} from '@reqmeter/core';
 import { type Answer, type Notice, redirect, tell } from './answers.js';
 import { Attempts } from './attempts.js';
-import { SealedCookies } from './cookies.js';
 import { asOutage, explain, FAILURE_STATUS, SignInError } from './failure.js';
 import type { Settings } from './options.js';
 import { Provider } from './provider.js';
+import { Sessions } from './sessions.js';
 import { type User, userFrom } from './user.js';
 
 /** One request, as every framework can describe it. */
@@ -28,29 +35,32 @@ export class Flow {
   private readonly settings: Settings;
   private readonly provider: Provider;
   private readonly attempts: Attempts;
-  private readonly sessions: SealedCookies<{ user: User }>;
+  private readonly sessions: Sessions;
   private readonly outcomes: Instrument | undefined;
+  private readonly reportFault: (fault: ReqmeterError) => void;
 
   constructor(settings: Settings) {
     this.settings = settings;
     this.provider = new Provider(settings);
     this.attempts = new Attempts(settings);
-    this.sessions = new SealedCookies('session', settings.sessionMaxAgeMs, settings);
+    this.sessions = new Sessions(settings);
     this.outcomes = settings.meter?.declare({ name: 'oidc.sign_ins', type: 'counter', help: 'Sign-ins by outcome' });
+    // A meter with no options turns faults into process warnings.
+    this.reportFault = hostOf(settings.meter ?? createMeter()).report;
   }
 
   /** The user whose session the request carries. The provider is not asked. */
   recognise(req: NodeRequest): User | undefined {
-    return this.sessions.read(req, this.settings.cookieName)?.user;
+    return this.sessions.read(req);
   }
 
   /** Sends a browser to the provider. */
   async begin(visit: Visit): Promise<Answer> {
     try {
-      const { checks, cookie } = this.attempts.begin(visit.req, visit.url);
+      const { checks, cookies } = this.attempts.begin(visit.req, visit.url);
       const location = await this.provider.authorizationUrl(checks);
       this.record(visit, 'started');
-      return redirect(location, [cookie]);
+      return redirect(location, cookies);
     } catch (error) {
       return this.refuse(visit, asOutage(error));
     }
@@ -61,11 +71,10 @@ export class Flow {
     const { returnTo, checks, cookies } = this.attempts.resume(visit.req, query.get('state') ?? '');
     try {
       if (!checks) throw new SignInError('invalid_state', UNKNOWN_SIGN_IN);
-      const user = userFrom(await this.provider.claims(query, checks));
+      const user = userFrom(await this.provider.claims(query, checks), this.reportFault);
       if (!user) throw new SignInError('invalid_response', 'The "sub" claim is empty or too long for a session.');
       this.record(visit, 'success');
-      const session = this.sessions.write(this.settings.cookieName, { user });
-      return { answer: redirect(returnTo, [session, ...cookies]), user };
+      return { answer: redirect(returnTo, [this.sessions.write(user), ...cookies]), user };
     } catch (error) {
       return { answer: this.refuse(visit, explain(error), { signInUrl: returnTo, cookies }) };
     }
@@ -73,8 +82,8 @@ export class Flow {
 
   /** Ends the session here, whatever becomes of the one at the provider. */
   async logout({ req, context }: Visit): Promise<Answer> {
-    const { cookieName, postLogoutRedirectUri, origin } = this.settings;
-    const cookies = [this.sessions.clear(cookieName)];
+    const { postLogoutRedirectUri, origin } = this.settings;
+    const cookies = [this.sessions.clear()];
     if (postLogoutRedirectUri === undefined) {
       // A redirect into a guarded app would sign the user straight back in.
       const notice = { status: 200, title: 'Signed out', message: 'You are signed out.', signInUrl: origin, cookies };
@@ -101,7 +110,7 @@ export class Flow {
     // A stale tab or a change of mind is the user's doing, not an error of the service.
     if (failure.outcome === 'invalid_state' || failure.outcome === 'denied') return;
     context.fail(failure);
-    if (this.settings.meter) hostOf(this.settings.meter).report(failure);
+    this.reportFault(failure);
   }
 
   private refuse(visit: Visit, failure: SignInError, extra?: Partial<Notice>): Answer {

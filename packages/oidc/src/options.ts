@@ -32,7 +32,7 @@ export interface OidcOptions {
   logClaims?: readonly ('email' | 'name')[];
   /** Writes the `X-User-*` headers into the request, so that any proxy passes them on. Default: `false`. */
   forwardUser?: boolean;
-  /** Where sign-in outcomes and provider latency go. Default: none. */
+  /** Where sign-in outcomes and provider latency go. Default: none, so faults are process warnings. */
   meter?: Meter;
 }
 

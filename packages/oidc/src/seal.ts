@@ -8,7 +8,7 @@ const IV_BYTES = 12;
 const TAG_BYTES = 16;
 
 /** A sealed value, with the moment it stops opening in milliseconds since 1970. */
-export type Expiring<Value> = Value & { expires: number };
+type Expiring<Value> = Value & { expires: number };
 
 /** Encrypts and authenticates values that a browser holds for us. */
 export class Sealer<Value extends object> {
@@ -16,7 +16,7 @@ export class Sealer<Value extends object> {
   private readonly binding: Buffer;
 
   /** Each purpose has keys of its own, so that one kind of value can never pass for another. */
-  constructor(purpose: 'session' | 'sign-in' | 'state', settings: Settings) {
+  constructor(purpose: 'session' | 'state', settings: Settings) {
     const derive = (secret: string): Buffer =>
       Buffer.from(hkdfSync('sha256', Buffer.from(secret, 'hex'), '', `reqmeter.oidc.${purpose}`, 32));
     this.keys = [settings.cookieSecret].flat().map(derive);

@@ -1,4 +1,4 @@
-import { getContext, type RequestContext } from '@reqmeter/core';
+import { getContext, ReqmeterError, type RequestContext } from '@reqmeter/core';
 
 /** Who made the request. */
 export interface User {
@@ -21,18 +21,35 @@ const MAX_CLAIM_BYTES = 768;
 /** The log field for each claim that can be logged. An entry's `name` is already the route's. */
 const LOG_FIELDS = { sub: 'sub', email: 'email', name: 'userName' } as const;
 
+/** Some providers, Amazon Cognito among them, send `email_verified` as text. */
+const BOOLEANS = new Map<unknown, boolean>([
+  [true, true],
+  ['true', true],
+  [false, false],
+  ['false', false],
+]);
+
 function storable(claim: unknown): claim is string {
   return typeof claim === 'string' && claim !== '' && Buffer.byteLength(JSON.stringify(claim)) <= MAX_CLAIM_BYTES;
 }
 
 /** The user that claims describe. A claim that does not fit is left out whole: a part could be someone else's. */
-export function userFrom(claims: Readonly<Record<string, unknown>>): User | undefined {
-  const { sub, email, email_verified: verified, name } = claims;
+export function userFrom(
+  claims: Readonly<Record<string, unknown>>,
+  report: (fault: ReqmeterError) => void,
+): User | undefined {
+  const { sub, email, name } = claims;
   if (!storable(sub)) return undefined;
+  for (const [claim, value] of Object.entries({ email, name })) {
+    if (!value || storable(value)) continue;
+    const message = `The "${claim}" claim was left out of a session: it must be text of up to ${MAX_CLAIM_BYTES} bytes.`;
+    report(new ReqmeterError('ERR_REQMETER_OIDC_CLAIM', message));
+  }
+  const emailVerified = BOOLEANS.get(claims.email_verified);
   return {
     sub,
     ...(storable(email) && { email }),
-    ...(storable(email) && typeof verified === 'boolean' && { emailVerified: verified }),
+    ...(storable(email) && emailVerified !== undefined && { emailVerified }),
     ...(storable(name) && { name }),
   };
 }

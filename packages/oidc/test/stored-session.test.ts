@@ -4,8 +4,8 @@ import { Socket } from 'node:net';
 import fc from 'fast-check';
 import { getUser, oidc, userHeaders } from 'reqmeter/oidc';
 import { expect, test } from 'vitest';
-import { SealedCookies } from '../src/cookies.js';
 import { settingsFrom } from '../src/options.js';
+import { Sessions } from '../src/sessions.js';
 import { userFrom } from '../src/user.js';
 import { VALID } from './valid-options.js';
 
@@ -13,7 +13,7 @@ import { VALID } from './valid-options.js';
 const VERSION_1 = readFileSync(new URL('session-v1.txt', import.meta.url), 'utf8').trim();
 
 const auth = oidc(VALID);
-const sessions = new SealedCookies('session', 400 * 86_400_000, settingsFrom(VALID));
+const sessions = new Sessions(settingsFrom(VALID));
 
 function requestWith(cookie: string): IncomingMessage {
   const req = Object.assign(new IncomingMessage(new Socket()), { headers: { cookie } });
@@ -37,15 +37,16 @@ test('no character of it can be changed, added or removed', () => {
 
 test('the largest session fits in a cookie', () => {
   const longest = 'x'.repeat(766);
-  const user = userFrom({ sub: longest, email: longest, email_verified: false, name: longest });
+  const user = userFrom({ sub: longest, email: longest, email_verified: false, name: longest }, expect.unreachable);
   expect(user).toHaveProperty('name');
-  expect(userFrom({ sub: `${longest}x` })).toBeUndefined();
-  expect(sessions.write('n'.repeat(64), { user }).length).toBeLessThan(3500);
+  expect(userFrom({ sub: `${longest}x` }, expect.unreachable)).toBeUndefined();
+  const settings = settingsFrom({ ...VALID, cookieName: 'n'.repeat(64), sessionMaxAgeMs: 400 * 86_400_000 });
+  expect(new Sessions(settings).write(user).length).toBeLessThan(3500);
 });
 
 test('any name survives the cookie and its header', () => {
   const headerFor = (name: string) => {
-    const cookie = sessions.write('oidc_session', { user: { sub: 'user-1', name } });
+    const cookie = sessions.write({ sub: 'user-1', name });
     return userHeaders(requestWith(cookie))['X-User-Name'];
   };
   const names = fc.oneof(fc.string({ unit: 'binary' }), fc.string({ unit: 'binary-ascii' }));

@@ -1,10 +1,4 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
-import Router from '@koa/router';
-import express5 from 'express';
-import express4 from 'express-4';
-import Fastify from 'fastify';
-import Koa3 from 'koa';
-import Koa2 from 'koa-2';
 import { getRequestId, type InstrumentOptions, logFields, wrap } from 'reqmeter';
 import { instrument as instrumentExpress } from 'reqmeter/express';
 import { instrument as instrumentFastify } from 'reqmeter/fastify';
@@ -40,8 +34,9 @@ function inOrder<T>(layout: Layout, guard: T, instrument: T): T[] {
 
 const wholeApp = (auth: Oidc, layout: Layout) => (layout.guard === 'app' ? auth : auth.optional);
 
-function expressApp(express): AppFactory {
+function expressApp(load): AppFactory {
   return async (auth, layout, options) => {
+    const { default: express } = await load();
     const page = async (req, res) => res.json(await whatIsSeen(req, req));
     return express()
       .use(inOrder(layout, wholeApp(auth, layout).middleware, instrumentExpress(options)))
@@ -50,8 +45,9 @@ function expressApp(express): AppFactory {
   };
 }
 
-function koaApp(Koa): AppFactory {
+function koaApp(load): AppFactory {
   return async (auth, layout, options) => {
+    const [{ default: Koa }, { default: Router }] = await Promise.all([load(), import('@koa/router')]);
     const page = async (ctx) => {
       ctx.body = await whatIsSeen(ctx.req, ctx);
     };
@@ -65,6 +61,7 @@ function koaApp(Koa): AppFactory {
 }
 
 const fastifyApp: AppFactory = async (auth, layout, options) => {
+  const { default: Fastify } = await import('fastify');
   const app = Fastify();
   const guard = () => app.addHook('onRequest', wholeApp(auth, layout).fastify);
   for (const add of inOrder(layout, guard, () => app.register(instrumentFastify, options))) await add();
@@ -82,11 +79,12 @@ const nodeApp: AppFactory = async (auth, layout, options) => {
   return layout.instrument === 'before' ? wrap(app, options) : app;
 };
 
+/** Each loads its framework when it is used, since most test files need only one. */
 export const APPS = {
-  'Express 4': expressApp(express4),
-  'Express 5': expressApp(express5),
+  'Express 4': expressApp(() => import('express-4')),
+  'Express 5': expressApp(() => import('express')),
   Fastify: fastifyApp,
-  'Koa 2': koaApp(Koa2),
-  'Koa 3': koaApp(Koa3),
+  'Koa 2': koaApp(() => import('koa-2')),
+  'Koa 3': koaApp(() => import('koa')),
   'node:http': nodeApp,
 };
