@@ -13,9 +13,8 @@ const ECHO = { useHeader: true, echoHeader: true };
 /** cls-rtracer for the request ID, in front of whatever takes the metrics. */
 function withRequestIds(metrics: Hooks, recorded: Contestant['recorded']): Contestant {
   const tracer = require('cls-rtracer');
-  const middleware = tracer.expressMiddleware(ECHO);
   return {
-    express: (app) => [app.use(middleware), metrics.express?.(app)],
+    express: (app) => [app.use(tracer.expressMiddleware(ECHO)), metrics.express?.(app)],
     async fastify(app) {
       await app.register(tracer.fastifyPlugin as FastifyPluginCallback<typeof ECHO>, ECHO);
       await metrics.fastify?.(app);
@@ -23,7 +22,13 @@ function withRequestIds(metrics: Hooks, recorded: Contestant['recorded']): Conte
     koa: (app) => [app.use(tracer.koaMiddleware(ECHO)), metrics.koa?.(app)],
     http(handler) {
       const measured = metrics.http?.(handler) ?? handler;
-      return (req, res) => middleware(req, res, () => measured(req, res));
+      // Its Express middleware fits node:http, except for echoing the header.
+      const plain = tracer.expressMiddleware({ useHeader: true });
+      return (req, res) =>
+        plain(req, res, () => {
+          res.setHeader('X-Request-ID', tracer.id());
+          measured(req, res);
+        });
     },
     recorded,
   };

@@ -57,6 +57,14 @@ test('a process with nothing left to do flushes each of many meters once and exi
   expect(result).toEqual({ code: 0, stdout: `[]\n${'.'.repeat(12)}`, stderr: '' });
 });
 
+test('values recorded during the exit flush are flushed too, but not for ever', async () => {
+  const result = await run(`
+    import { createMeter } from 'reqmeter';
+    const flush = () => new Promise((resolve) => setImmediate(() => resolve(meter.increment('a'), process.stdout.write('.'))));
+    const meter = createMeter({ sinks: [{ bind: () => undefined, flush }] });`);
+  expect(result).toEqual({ code: 0, stdout: '.....', stderr: '' });
+});
+
 test('faults become one warning per kind, also when onError itself fails', async () => {
   const { code, stderr } = await run(`
     import { createMeter } from 'reqmeter';

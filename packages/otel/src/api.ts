@@ -1,4 +1,5 @@
-import { createRequire } from 'node:module';
+// Not by name: ES bundles often declare a `createRequire` of their own in a banner.
+import Module from 'node:module';
 import type * as OpenTelemetry from '@opentelemetry/api';
 import { loadPeer } from '@reqmeter/core';
 
@@ -15,7 +16,7 @@ function requireApi(): Api {
   } catch (cause) {
     // An ES module has no `require`, and a CommonJS bundle has no `import.meta.url`.
     if (!import.meta.url) throw cause;
-    return createRequire(import.meta.url)('@opentelemetry/api');
+    return Module.createRequire(import.meta.url)('@opentelemetry/api');
   }
 }
 

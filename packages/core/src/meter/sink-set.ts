@@ -9,6 +9,8 @@ type SinkTask = (sink: Sink, deadline: AbortSignal) => unknown;
 
 /** A process that is ending waits this long for a back end, and no longer. */
 const EXIT_TIMEOUT_MS = 2000;
+/** A sink that records while it flushes would otherwise keep the process alive for ever. */
+const MAX_EXIT_FLUSHES = 5;
 
 /** A meter's sinks, kept apart from one another's failures, with their shared flush and close. */
 export class SinkSet {
@@ -22,6 +24,7 @@ export class SinkSet {
   private readonly report: Report;
   private readonly lastWords: (() => void)[] = [];
   private recordedAtExit = -1;
+  private exitFlushes = 0;
   private closing: Promise<void> | undefined;
 
   constructor(sinks: readonly Sink[], report: Report) {
@@ -80,9 +83,9 @@ export class SinkSet {
   // The flush gives the process new work, so `beforeExit` fires again. Only new values call for another flush.
   private readonly flushAtExit = async (): Promise<void> => {
     this.sayLastWords();
-    if (this.recordedAtExit === this.recorded) return;
-    await this.flush(EXIT_TIMEOUT_MS);
+    if (this.recordedAtExit === this.recorded || this.exitFlushes++ >= MAX_EXIT_FLUSHES) return;
     this.recordedAtExit = this.recorded;
+    await this.flush(EXIT_TIMEOUT_MS);
   };
 
   private async waitForAll(timeoutMs: number, start: SinkTask): Promise<void> {
