@@ -4,7 +4,7 @@ import { createSocket, type Socket } from 'node:dgram';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { ask, CONNECTIONS, compile, load, startMeasured, stop } from '../support/processes.js';
+import { ask, CONNECTIONS, compile, Load, startMeasured, stop } from '../support/processes.js';
 import type { Framework } from './apps.js';
 import type { ContestantName, Usage } from './server.js';
 
@@ -27,7 +27,6 @@ export class MeasuredServer {
   private readonly child: ChildProcess;
   private readonly receiver: Socket;
   private port = 0;
-  private loads = 0;
   private timingsReceived = 0;
 
   private constructor(entry: Entry, receiver: Socket) {
@@ -52,22 +51,17 @@ export class MeasuredServer {
     return (await ask<{ value: Value }>(this.child, question)).value;
   }
 
-  /** Loads the server, and returns its CPU microseconds per request. */
-  async measure(seconds: number): Promise<number> {
+  /** Load on the server's routes. */
+  load(): Load {
     const { routes } = this.entry;
-    const before = await this.ask<Usage>('usage');
-    const script = routes ? ['-s', PATHS_SCRIPT, '--', String(routes)] : [];
-    const output = await load(this.port, '/users/42', seconds, ...script);
-    const after = await this.ask<Usage>('usage');
-    this.loads++;
-    assert.doesNotMatch(output, /Non-2xx|Socket errors/, `${this.entry.contestant} failed requests:\n${output}`);
-    return (after.cpuMicroseconds - before.cpuMicroseconds) / (after.served - before.served);
+    return new Load(this.port, '/users/42', ...(routes ? ['-s', PATHS_SCRIPT, '--', String(routes)] : []));
   }
 
   /** Loads the server with URLs that never repeat and match no route. Returns how many were answered. */
-  async scan(seconds: number): Promise<number> {
-    const output = await load(this.port, '/', seconds, '-s', PATHS_SCRIPT, '--', 'unmatched');
-    return Number(/(\d+) requests in/.exec(output)?.[1]);
+  async scan(milliseconds: number): Promise<number> {
+    const load = new Load(this.port, '/', '-s', PATHS_SCRIPT, '--', 'unmatched');
+    await load.run(milliseconds);
+    return Number(/(\d+) requests in/.exec(await load.end())?.[1]);
   }
 
   /** Makes the StatsD back end go down. */
@@ -86,8 +80,8 @@ export class MeasuredServer {
     const inProcess = await this.ask<number | null>('recorded');
     for (let waits = 0; inProcess === null && this.timingsReceived < served && waits < 20; waits++) await sleep(50);
     const recorded = inProcess ?? this.timingsReceived;
-    // Only reqmeter claims to count the requests that wrk abandons at the end of a round.
-    const mayMiss = contestant.startsWith('reqmeter') ? 0 : CONNECTIONS * this.loads;
+    // Only reqmeter claims to count the requests that wrk abandons when it ends.
+    const mayMiss = contestant.startsWith('reqmeter') ? 0 : CONNECTIONS;
     const message = `${contestant} on ${framework} recorded ${recorded} of ${served} requests`;
     assert.ok(recorded <= served && recorded >= served - mayMiss, message);
   }
@@ -96,30 +90,4 @@ export class MeasuredServer {
     this.receiver.unref();
     await stop(this.child);
   }
-}
-
-const ROUNDS_PER_PROCESS = 3;
-const WARM_UP_SECONDS = 2;
-
-/**
- * Measures entries in interleaved one-second rounds, and returns each one's CPU microseconds per request, by round.
- * Processes are replaced every few rounds, since one may be compiled more luckily than the next.
- */
-export async function race(entries: readonly Entry[], rounds: number): Promise<number[][]> {
-  const results = entries.map((): number[] => []);
-  for (let done = 0; done < rounds; done += ROUNDS_PER_PROCESS) {
-    const servers = await Promise.all(entries.map((entry) => MeasuredServer.start(entry)));
-    for (const server of servers) await server.measure(WARM_UP_SECONDS);
-    for (let round = done; round < Math.min(done + ROUNDS_PER_PROCESS, rounds); round++) {
-      const order = round % 2 === 0 ? [...servers.entries()] : [...servers.entries()].reverse();
-      for (const [index, server] of order) results[index]?.push(await server.measure(1));
-    }
-    for (const server of servers) await server.verify().finally(() => server.stop());
-  }
-  return results;
-}
-
-/** What one entry adds to another, round by round, so that the machine's drift cancels. */
-export function added(entry: readonly number[] = [], bare: readonly number[] = []): number[] {
-  return entry.map((value, round) => value - (bare[round] ?? Number.NaN));
 }

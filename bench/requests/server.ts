@@ -46,4 +46,6 @@ const ANSWERS: Record<string, () => unknown> = {
 
 process.on('message', async (question: string) => process.send?.({ value: await ANSWERS[question]?.() }));
 process.on('disconnect', () => process.exit());
+// Connections idle while the other contestants have their turns.
+server.keepAliveTimeout = 600_000;
 server.listen(0, '127.0.0.1', () => process.send?.({ value: (server.address() as AddressInfo).port }));

@@ -1,6 +1,7 @@
 import { median, printTable, withSpread } from '../support/report.js';
 import type { Framework } from './apps.js';
-import { added, MeasuredServer, race } from './measured-server.js';
+import { MeasuredServer } from './measured-server.js';
+import { added, race } from './race.js';
 import type { ContestantName } from './server.js';
 
 /** What the command line chose. */
@@ -68,7 +69,7 @@ export async function memory(): Promise<void> {
     const megabytes: string[] = [];
     let answered = 0;
     for (const checkpoint of [100_000, 500_000, 1_000_000]) {
-      while (answered < checkpoint) answered += await server.scan(2);
+      while (answered < checkpoint) answered += await server.scan(2000);
       megabytes.push(((await server.ask<number>('memory')) / 1e6).toFixed(2));
     }
     await server.stop();

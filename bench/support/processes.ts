@@ -1,8 +1,8 @@
-import { type ChildProcess, execFile, spawn, spawnSync } from 'node:child_process';
+import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { promisify } from 'node:util';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { buildSync } from 'esbuild';
 
 export const CONNECTIONS = 32;
@@ -45,10 +45,40 @@ export async function stop(child: ChildProcess): Promise<void> {
   await exited;
 }
 
-/** Loads a loopback port with wrk from the other core, and returns what wrk printed. */
-export async function load(port: number, path: string, seconds: number, ...more: string[]): Promise<string> {
-  if (spawnSync('wrk', ['--version']).error) throw new Error('The benchmark needs wrk. Run: apt-get install wrk');
-  const wrk = ['wrk', '-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, `http://127.0.0.1:${port}${path}`, ...more];
-  const { stdout } = await promisify(execFile)(...onCore(1, wrk));
-  return stdout;
+/** No load outlasts this, even if the benchmark itself is killed. */
+const MAX_LOAD_SECONDS = 300;
+
+/** wrk on the other core, aimed at a loopback port. It sends only during `run`. */
+export class Load {
+  private readonly wrk: ChildProcess;
+  private readonly kill = (): boolean => this.wrk.kill('SIGKILL');
+  private output = '';
+
+  constructor(port: number, path: string, ...more: string[]) {
+    if (spawnSync('wrk', ['--version']).error) throw new Error('The benchmark needs wrk. Run: apt-get install wrk');
+    const limits = [`-c${CONNECTIONS}`, `-d${MAX_LOAD_SECONDS}s`, '--timeout', `${MAX_LOAD_SECONDS}s`];
+    this.wrk = spawn(...onCore(1, ['wrk', '-t1', ...limits, `http://127.0.0.1:${port}${path}`, ...more]));
+    this.wrk.kill('SIGSTOP');
+    this.wrk.stdout?.on('data', (chunk) => {
+      this.output += chunk;
+    });
+    process.on('exit', this.kill);
+  }
+
+  async run(milliseconds: number): Promise<void> {
+    this.wrk.kill('SIGCONT');
+    await sleep(milliseconds);
+    this.wrk.kill('SIGSTOP');
+  }
+
+  /** Ends the load, and returns what wrk printed. */
+  async end(): Promise<string> {
+    process.off('exit', this.kill);
+    this.wrk.kill('SIGCONT');
+    // Repeated, because wrk ends only when the signal happens to reach its main thread.
+    const interrupts = setInterval(() => this.wrk.kill('SIGINT'), 20);
+    await once(this.wrk, 'close');
+    clearInterval(interrupts);
+    return this.output;
+  }
 }
