@@ -3,6 +3,7 @@ import type { Request, RequestHandler, Response } from 'express';
 import type { RoutedRequest } from './internals.js';
 import { addErrorWitness, hookTree } from './layer-hooks.js';
 import { appsOf } from './locate.js';
+import { stabilizeLayout } from './object-layout.js';
 import { Place } from './place.js';
 import { Trail } from './trail.js';
 
@@ -28,6 +29,7 @@ function middlewareFor(instrumentation: Instrumentation): Middleware {
   const hookedApps = new WeakSet<object>();
 
   return function reqmeter(req, res, next) {
+    stabilizeLayout(req, res);
     const request = instrumentation.enter(req, res);
     req.id = request.requestId;
     if (request.matched === undefined) {
