@@ -29,10 +29,9 @@ const TAGS = { method: 'GET', route: '/users/:id', status: '200' };
 const BUCKETS = [5, 10, 25, 50, 75, 100, 250, 500, 750, 1000, 2500, 5000, 7500, 10_000];
 const VALUES = Float64Array.from({ length: BATCH }, (_, index) => ((index * 7919) % 2000) / 16 + 0.001);
 
-// Nobody reads this socket, so that receiving is no part of the cost.
-const receiver = createSocket('udp4').bind(0, '127.0.0.1');
+// A tiny buffer, so that the kernel discards nearly every packet and receiving is no part of the cost.
+const receiver = createSocket({ type: 'udp4', recvBufferSize: 1 }).bind(0, '127.0.0.1');
 await once(receiver, 'listening');
-(receiver as unknown as { _stopReceiving(): void })._stopReceiving();
 const { port } = receiver.address();
 
 const peerOptions = { name: 'subject', help: 'Subject', labelNames: Object.keys(TAGS), registers: [new Registry()] };
@@ -131,6 +130,6 @@ function bytesPerCall(batches: number): number {
 await nanosecondsPerCall();
 const nanoseconds: number[] = [];
 while (nanoseconds.length < ROUNDS) nanoseconds.push(await nanosecondsPerCall());
-const cost: CallCost = { nanoseconds, bytes: bytesPerCall(2) };
+const cost: CallCost = { nanoseconds, bytes: bytesPerCall(8) };
 if (taken) assert.equal(await taken(), calls, 'Not every call was recorded');
 process.on('disconnect', () => process.exit()).send?.(cost);

@@ -22,6 +22,15 @@ test('a job has its ID across awaits, and a fresh one if it has none that is val
   for (const id of [undefined, 'a\r\nb']) expect(runWithRequestId(id, getRequestId)).toMatch(UUID4);
 });
 
+test('new IDs are distinct version 4 UUIDs in which every free digit varies', () => {
+  const ids = Array.from({ length: 2000 }, () => runWithRequestId(undefined, getRequestId) as string);
+  const digitsAt = (index: number) => new Set(ids.map((id) => id[index])).size;
+  expect(ids.filter((id) => !UUID4.test(id))).toEqual([]);
+  expect(new Set(ids).size).toBe(ids.length);
+  const shape = [...'xxxxxxxx-xxxx-4xxx-yxxx-xxxxxxxxxxxx'].map((mark) => ({ x: 16, y: 4 })[mark] ?? 1);
+  expect(shape.map((_, index) => digitsAt(index))).toEqual(shape);
+});
+
 test('bindContext keeps this, arguments and arity, and binds the lack of a context too', () => {
   function describeCall(a, b) {
     return [this, a, b, getRequestId()];

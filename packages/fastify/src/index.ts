@@ -58,7 +58,8 @@ function addHooks(app: FastifyInstance, instrumentation: Instrumentation): void 
   app.setGenReqId((req) => instrumentation.enter(req).requestId);
   app.addHook('onError', onError);
   app.addHook('onRequest', (request, reply, done) => {
-    for (const later of (request.server as Scope)[LATER] ?? []) later.enter(request.raw, reply.raw);
+    const later = (request.server as Scope)[LATER];
+    if (later?.length) for (const each of later) each.enter(request.raw, reply.raw);
     follow(instrumentation, request, reply, done);
   });
 }

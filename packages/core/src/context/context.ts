@@ -1,6 +1,6 @@
-import { randomUUID } from 'node:crypto';
 import { DEFAULT_ID_HEADER, isValidId } from './request-id.js';
 import { CONTEXT, contextStore, type RequestContext, type StoredContext } from './store.js';
+import { uuid } from './uuid.js';
 
 interface Carrier {
   [CONTEXT]?: StoredContext;
@@ -51,7 +51,7 @@ export function bindContext<This, Args extends unknown[], Result>(
 export function runWithRequestId<T>(id: string | undefined, fn: () => T): T {
   const store = contextStore();
   const job: StoredContext = {
-    requestId: isValidId(id) ? id : randomUUID(),
+    requestId: isValidId(id) ? id : uuid(),
     idHeader: store.getStore()?.idHeader ?? DEFAULT_ID_HEADER,
     route: undefined,
     name: undefined,

@@ -29,11 +29,13 @@ export function intercept(req: NodeRequest, res: NodeResponse, interceptor: Inte
 
   request.emit = function (...args) {
     if (args[0] === 'data') interceptor.onRequestData(args[1]);
+    if (store.getStore() === interceptor) return emitOnRequest.apply(this, args);
     return store.run(interceptor, Reflect.apply, emitOnRequest, this, args);
   };
 
   response.emit = function (...args) {
     interceptor.onResponseEvent(args[0]);
+    if (store.getStore() === interceptor) return emitOnResponse.apply(this, args);
     return store.run(interceptor, Reflect.apply, emitOnResponse, this, args);
   };
 
@@ -41,9 +43,10 @@ export function intercept(req: NodeRequest, res: NodeResponse, interceptor: Inte
     const hasReason = typeof reason === 'string';
     const all = interceptor.beforeHead((hasReason ? headers : (headers ?? reason)) as HeadersArgument);
     // Other libraries' wrappers count their arguments, so none is passed that has no value.
-    const result = hasReason
-      ? writeHead.apply(this, all == null ? [status, reason] : [status, reason, all])
-      : writeHead.apply(this, all == null ? [status] : [status, all]);
+    let result: unknown;
+    if (hasReason)
+      result = all == null ? writeHead.call(this, status, reason) : writeHead.call(this, status, reason, all);
+    else result = all == null ? writeHead.call(this, status) : writeHead.call(this, status, all);
     interceptor.afterHead();
     return result;
   };

@@ -45,7 +45,11 @@ export function withHeader(
     return headers;
   }
   if (Array.isArray(headers)) return listHas(headers, key) ? headers : appended(headers, name, value);
-  return nameIn(headers, key) === undefined ? { ...headers, [name]: value } : headers;
+  if (nameIn(headers, key) !== undefined) return headers;
+  // Not a spread: on Node 20, adding to a spread copy makes a new hidden class each time.
+  const all = Object.assign({}, headers);
+  all[name] = value;
+  return all;
 }
 
 /** Adds an entry to `Server-Timing`, after the app's own. Returns the argument to pass on to `writeHead`. */

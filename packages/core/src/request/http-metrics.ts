@@ -30,7 +30,7 @@ interface RequestSeries {
   readonly responseSize: LiveSeries | undefined;
 }
 
-/** Records requests on one meter with one set of settings, remembering each series by the values that select it. */
+/** Records the requests of one plan, and so of one route name, on one meter, remembering each series by the values that select it. */
 export class HttpMetrics {
   readonly scope: Scope;
   readonly settings: Settings;
@@ -40,7 +40,7 @@ export class HttpMetrics {
   private readonly requestSeries: LookupTree<RequestSeries>;
   private readonly errorSeries: LookupTree<LiveSeries>;
   /** One for each known method, and `_OTHER`. */
-  private readonly activeSeries = new Map<string, LiveSeries>();
+  private readonly activeSeries = new Map<string, readonly [LiveSeries]>();
 
   constructor(scope: Scope, settings: Settings) {
     const { maxSeries, report } = scope.registry;
@@ -54,25 +54,21 @@ export class HttpMetrics {
     this.errorSeries = new LookupTree(maxSeries * 2);
   }
 
-  /** The gauge of requests in flight. It takes only the root meter's tags, as the route is not yet known. */
-  active(rawMethod: string): LiveSeries {
-    const known = this.activeSeries.get(rawMethod);
-    if (known) return known;
-    const method = this.methodTag(rawMethod);
-    const own = new Map([['method', method]]);
-    const series = this.seriesFor(HTTP_SERVER.active, new Map([...this.scope.registry.tags, ...own]), own);
-    this.activeSeries.set(method, series);
-    this.scope.registry.sinks.inFlight.add(series);
-    return series;
+  /**
+   * The gauge of requests in flight, as a list that requests can share.
+   * It takes only the root meter's tags, as the route is not yet known.
+   */
+  active(rawMethod: string): readonly [LiveSeries] {
+    return this.activeSeries.get(rawMethod) ?? this.bindActive(this.methodTag(rawMethod));
   }
 
   record(request: Measured, route: string, durationMs: number): void {
     const { sampleRate } = this.scope;
-    const tags = this.tagsOf(request);
+    const tags = this.computedTags.length === 0 ? request.ownTags : this.tagsOf(request);
     const outcome = request.aborted ? -request.status : request.status;
-    const method = this.methodTag(request.method);
-    const branch = this.requestSeries.root.next?.get(route)?.next?.get(request.name)?.next?.get(method);
-    const leaf = branch?.next?.get(outcome);
+    // Only known methods are stored, so any other misses and takes the second look.
+    const byMethod = this.requestSeries.root.next?.get(route)?.next;
+    const leaf = (byMethod?.get(request.method) ?? byMethod?.get(this.methodTag(request.method)))?.next?.get(outcome);
     const series =
       (tags === undefined ? leaf : followTags(leaf, tags))?.value ?? this.bindRequest(request, route, outcome, tags);
 
@@ -87,12 +83,22 @@ export class HttpMetrics {
     if (request.errorType !== undefined) this.errors(request, route, tags).record(1, sampleRate, request);
   }
 
+  private bindActive(method: string): readonly [LiveSeries] {
+    const known = this.activeSeries.get(method);
+    if (known) return known;
+    const { tags, sinks } = this.scope.registry;
+    const own = new Map([['method', method]]);
+    const series = [this.seriesFor(HTTP_SERVER.active, new Map([...tags, ...own]), own)] as const;
+    this.activeSeries.set(method, series);
+    sinks.inFlight.add(series[0]);
+    return series;
+  }
+
   private methodTag(method: string): string {
     return this.settings.knownMethods.has(method) ? method : '_OTHER';
   }
 
   private tagsOf({ ownTags, appRequest, appResponse }: Measured): Tags | undefined {
-    if (this.computedTags.length === 0) return ownTags;
     const { report } = this.scope.registry;
     let all: Tags | undefined;
     for (const source of this.computedTags) {
@@ -112,7 +118,7 @@ export class HttpMetrics {
   }
 
   private bindRequest(request: Measured, route: string, outcome: number, tags: Tags | undefined): RequestSeries {
-    const { status, aborted, name, method } = request;
+    const { status, aborted, method } = request;
     const statusTags = new Map([
       ['status', String(status)],
       ['status_class', statusClass(status, aborted)],
@@ -125,13 +131,12 @@ export class HttpMetrics {
       requestSize: sizes ? this.seriesFor(HTTP_SERVER.requestSize, ...described) : undefined,
       responseSize: sizes ? this.seriesFor(HTTP_SERVER.responseSize, ...described) : undefined,
     };
-    if (!series.duration.overflow)
-      this.requestSeries.store([route, name, this.methodTag(method), outcome], tags, series);
+    if (!series.duration.overflow) this.requestSeries.store([route, this.methodTag(method), outcome], tags, series);
     return series;
   }
 
   private errors(request: Measured, route: string, tags: Tags | undefined): LiveSeries {
-    const keys = [route, request.name, this.methodTag(request.method), request.errorType];
+    const keys = [route, this.methodTag(request.method), request.errorType];
     let branch = this.errorSeries.root as typeof this.errorSeries.root | undefined;
     for (const key of keys) branch = branch?.next?.get(key);
     const known = followTags(branch, tags ?? {})?.value;

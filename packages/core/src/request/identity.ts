@@ -1,5 +1,5 @@
-import { randomUUID } from 'node:crypto';
 import { incomingId, isValidId } from '../context/request-id.js';
+import { uuid } from '../context/uuid.js';
 import { askUser } from '../faults.js';
 import { ReqmeterError, show } from '../setup/errors.js';
 import type { NodeRequest } from './node-types.js';
@@ -22,7 +22,7 @@ function isTrusted({ plan, appRequest }: Identified): boolean {
 
 function newId({ settings, report }: Plan): string {
   const { generate } = settings;
-  if (generate === undefined) return randomUUID();
+  if (generate === undefined) return uuid();
   const made: unknown = askUser('requestId.generate', report, () => generate() ?? '');
   // A counter is a natural generator, so a number is taken as its digits.
   const id = Number.isFinite(made) ? String(made) : made;
@@ -31,7 +31,7 @@ function newId({ settings, report }: Plan): string {
     const message = `requestId.generate must return 1 to 255 visible ASCII characters, none of "'\\<>; got ${show(made)}`;
     report(new ReqmeterError('ERR_REQMETER_INVALID_ID', message));
   }
-  return randomUUID();
+  return uuid();
 }
 
 function assign(request: Identified, id: string): void {

@@ -11,7 +11,7 @@ export interface RequestIdOptions<Req = NodeRequest> {
   response?: boolean;
   /** Keeps a valid incoming ID. Default: `true`. */
   trust?: boolean | ((req: Req) => boolean);
-  /** Makes a new ID. Default: `crypto.randomUUID`. */
+  /** Makes a new ID. Default: a random UUID, as from `crypto.randomUUID`. */
   generate?: () => string;
 }
 

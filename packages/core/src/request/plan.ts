@@ -1,4 +1,5 @@
 import type { Report } from '../faults.js';
+import type { LiveSeries } from '../meter/live-series.js';
 import type { Scope } from '../meter/scope.js';
 import type { Tracer } from '../tracer.js';
 import { HttpMetrics } from './http-metrics.js';
@@ -47,6 +48,14 @@ export class Plan {
     this.tracer = this.measured.flatMap((meter) => meter.scope.registry.sinks.all).find((sink) => sink.tracer)?.tracer;
     this.report = layer.scope?.registry.report ?? previous?.report ?? layer.report;
     this.countsBytes = this.settings.accessLog !== undefined || this.measured.some((meter) => meter.settings.sizes);
+  }
+
+  /** The in-flight gauges for a request, one for each meter that is recording. */
+  activeGauges(method: string): readonly LiveSeries[] {
+    const { measured } = this;
+    const only = measured.length === 1 ? measured[0] : undefined;
+    if (only?.scope.isRecording()) return only.active(method);
+    return only ? [] : measured.flatMap((meter) => (meter.scope.isRecording() ? meter.active(method) : []));
   }
 
   has(layer: Layer): boolean {

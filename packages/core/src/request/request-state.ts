@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { performance } from 'node:perf_hooks';
 import { contextStore } from '../context/store.js';
 import { BodySizes } from '../lifecycle/body-sizes.js';
 import { Http1Watch } from '../lifecycle/http1-watch.js';
@@ -15,8 +16,6 @@ import { type NodeRequest, type NodeResponse, pathOf, schemeOf } from './node-ty
 import type { Plan } from './plan.js';
 import { type Ended, publish } from './publish.js';
 import type { RouteSource, TrackedRequest } from './tracked-request.js';
-
-const NONE: readonly LiveSeries[] = [];
 
 /** One request from arrival to its record. It is also the request's context, and what sinks see as the exchange. */
 export class RequestState implements TrackedRequest, Interceptor, EndListener, Identified, Ended {
@@ -48,7 +47,7 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
   private watch: Watch | undefined;
   private sizes: BodySizes | undefined;
   /** The in-flight gauges that this request has raised. */
-  private active: readonly LiveSeries[] = NONE;
+  private active: readonly LiveSeries[] | undefined;
 
   constructor(req: NodeRequest & { originalUrl?: string }, appRequest: unknown, plan: Plan) {
     this.req = req;
@@ -110,7 +109,7 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
 
   ignore(): void {
     this.ignored = true;
-    this.setActive(NONE);
+    this.setActive(undefined);
   }
 
   fail(error: unknown): void {
@@ -185,12 +184,11 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
 
   end(status: number, aborted: boolean): void {
     if (this.status !== 0) return;
-    // Fake timers, installed in mid-request by a user's test, can turn the clock back.
-    const durationMs = Math.max(performance.now() - this.startedAt, 0);
+    const durationMs = performance.now() - this.startedAt;
     this.status = status;
     this.aborted = aborted;
     this.watch?.stop();
-    this.setActive(NONE);
+    this.setActive(undefined);
     try {
       contextStore().run(this, publish, this, durationMs);
     } catch (cause) {
@@ -207,22 +205,27 @@ export class RequestState implements TrackedRequest, Interceptor, EndListener, I
   private followPlan(res: NodeResponse): void {
     const { plan, req } = this;
     if (this.ignored) return;
-    this.setActive(
-      plan.measured.filter((meter) => meter.scope.isRecording()).map((meter) => meter.active(this.method)),
-    );
+    this.setActive(plan.activeGauges(this.method));
     if (plan.countsBytes) this.sizes ??= new BodySizes(req, res);
     // Read now: a closed socket no longer knows its peer.
     if (plan.settings.accessLog) this.remoteAddress ??= req.socket?.remoteAddress;
-    if (plan.tracer && this.span === undefined && this.active.length > 0) {
+    if (plan.tracer && this.span === undefined && this.active?.length) {
       this.span = plan.tracer.startRequest(req, this);
       this.traceId ??= this.span?.traceId;
     }
   }
 
-  private setActive(gauges: readonly LiveSeries[]): void {
+  private setActive(gauges: readonly LiveSeries[] | undefined): void {
     const before = this.active;
     this.active = gauges;
-    for (const gauge of before) if (!gauges.includes(gauge)) gauge.adjust(-1, this);
-    for (const gauge of gauges) if (!before.includes(gauge)) gauge.adjust(1, this);
+    if (before) this.moveGauges(before, -1, gauges);
+    if (gauges) this.moveGauges(gauges, 1, before);
+  }
+
+  private moveGauges(gauges: readonly LiveSeries[], delta: number, except: readonly LiveSeries[] | undefined): void {
+    for (let index = 0; index < gauges.length; index++) {
+      const gauge = gauges[index] as LiveSeries;
+      if (!except?.includes(gauge)) gauge.adjust(delta, this);
+    }
   }
 }
