@@ -23,8 +23,6 @@ export class AppProcess {
   constructor(ports: BackEndPorts, onLogLine: (line: string) => void) {
     this.child = fork(beside('app/main.ts'), [JSON.stringify(ports)], {
       execArgv: ['--expose-gc', '--max-semi-space-size=64', '--import', import.meta.resolve('tsx')],
-      // The root's tsconfig.json would point `reqmeter` at the source.
-      env: { ...process.env, TSX_TSCONFIG_PATH: beside('tsconfig.json') },
       silent: true,
     });
     onLines(this.child.stdout as Readable, onLogLine);
