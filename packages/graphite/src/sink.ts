@@ -6,6 +6,9 @@ import { Period } from './period.js';
 /** Lines are queued, and dropped if need be, in pieces of about this size. */
 const CHUNK_BYTES = 1024;
 
+/** More than other sinks take, because a whole period is queued at once. */
+const QUEUE_BYTES = 32 * 2 ** 20;
+
 /** The sink that {@link graphite} returns. */
 export interface GraphiteSink extends Sink {
   /** What became of this sink's lines. */
@@ -20,11 +23,11 @@ export interface GraphiteSink extends Sink {
  */
 export function graphite(options: GraphiteOptions = {}): GraphiteSink {
   checkGraphiteOptions(options);
-  const { name = 'graphite', periodMs = 60_000, selfMetrics, statsIntervalMs } = options;
+  const { name = 'graphite', periodMs = 60_000, maxQueueBytes = QUEUE_BYTES, selfMetrics, statsIntervalMs } = options;
   const counters = new DeliveryCounters({ name, selfMetrics, intervalMs: statsIntervalMs });
   const to = options.stream ?? parseAddress('graphite()', options, { port: 2003, protocols: ['tcp'] });
   // Carbon overwrites a point that it already has, so sending one twice is harmless.
-  const outbox = new Outbox(to, counters, { ...options, resend: true });
+  const outbox = new Outbox(to, counters, { ...options, maxQueueBytes, resend: true });
   const paths = new Paths(options, counters);
   const period = new Period(periodMs, () => {
     send();

@@ -116,3 +116,9 @@ test.each([
 ])('bad option %# fails at set-up', (options, option) => {
   expect(() => graphite(options)).toThrow(expect.objectContaining({ code: 'ERR_REQMETER_INVALID_OPTION', option }));
 });
+
+test('the default queue holds a whole period of a busy meter', async () => {
+  const { meter, lines } = capture({ tagged: true }, { maxSeries: 10_000 });
+  for (let route = 0; route < 10_000; route++) meter.timing('query', 1, { route: `${'x'.repeat(80)}${route}` });
+  expect(await lines()).toHaveLength(50_000);
+});

@@ -12,7 +12,7 @@ export interface PushOptions {
   url?: string;
   /** Takes the lines in place of a server. It is never ended. Default: none. */
   stream?: NodeJS.WritableStream;
-  /** The most that may wait for one server. Past it the oldest lines are dropped. Default: 4 MiB. */
+  /** The most that may wait for one server. Past it the oldest lines are dropped. Default: 4 MiB; for Graphite, 32. */
   maxQueueBytes?: number;
   /** How long a lookup, a connection or a write may take before the server counts as gone. Default: 2000. */
   timeoutMs?: number;
