@@ -1,5 +1,5 @@
 // `npm run bench -- [suite ...] [--framework F ...] [--sink S ...] [--rounds N] [--profile]`
-// Run nothing else meanwhile. All the suites together take about a quarter of an hour.
+// Run nothing else meanwhile. All the suites together take about 17 minutes.
 import { parseArgs } from 'node:util';
 import { checkOptions, rule } from 'reqmeter';
 import { calls, scrapes } from './meter/suites.js';

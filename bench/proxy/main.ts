@@ -1,5 +1,5 @@
 // Compares the upstreams proxy with http-proxy-middleware on a keep-alive agent. Needs the build and wrk.
-// `npx tsx bench/proxy/main.ts` takes about 50 seconds. `--rounds 1` is a smoke run.
+// `npm run bench:proxy` takes about 50 seconds. `--rounds 1` is a smoke run.
 import assert from 'node:assert/strict';
 import { type ChildProcess, execFile, fork } from 'node:child_process';
 import { once } from 'node:events';

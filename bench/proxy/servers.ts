@@ -2,7 +2,7 @@
 import { Agent, createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { createProxyMiddleware } from 'http-proxy-middleware';
-import { createUpstream } from '../../dist/upstreams/index.js';
+import { createUpstream } from 'reqmeter/upstreams';
 import { BODIES } from './scenarios.js';
 
 const [role = '', peerPort] = process.argv.slice(2);

@@ -15,6 +15,11 @@ export interface Choices {
 export const SINKS = ['prometheus', 'statsd', 'otel'] as const;
 type Sink = (typeof SINKS)[number];
 
+/** A ratio to a cost of zero or less means nothing. */
+function ratio(cost: number, other: number): string {
+  return other > 0 ? (cost / other).toFixed(2) : '-';
+}
+
 /** CPU per request, beside the floor and the peers. */
 export async function requests({ frameworks, sinks, rounds, flags }: Choices): Promise<void> {
   const rows: string[][] = [];
@@ -31,7 +36,7 @@ export async function requests({ frameworks, sinks, rounds, flags }: Choices): P
     const [floor = [], ...pairs] = others.map((result) => added(result, bare));
     for (const [index, sink] of sinks.entries()) {
       const [ours = [], peers = []] = pairs.slice(index * 2);
-      const ratios = [peers, floor].map((other) => (median(ours) / median(other)).toFixed(2));
+      const ratios = [peers, floor].map((other) => ratio(median(ours), median(other)));
       rows.push([
         framework,
         sink,
