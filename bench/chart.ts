@@ -14,7 +14,7 @@ const BARS = [
 ];
 const PANEL_WIDTH = 440;
 const ZERO_X = 170;
-const PEER_WIDTH = 170;
+const LONGEST_BAR = 170;
 const BAR_HEIGHT = 13;
 const GROUP_HEIGHT = 54;
 const TOP = 64;
@@ -26,9 +26,9 @@ function groupsIn(section: string): Group[] {
     .map((cells) => ({ label: cells[1] ?? '', values: cells.slice(4, 7).map(Number.parseFloat) }));
 }
 
-/** Each group is scaled to its peers, since the frameworks' costs differ tenfold. */
+/** Each group has its own scale, since the frameworks' costs differ tenfold. */
 function drawGroup({ label, values }: Group, left: number, top: number): string[] {
-  const scale = PEER_WIDTH / (values[2] ?? 1);
+  const scale = LONGEST_BAR / Math.max(...values);
   const bars = BARS.flatMap(({ name, colour }, index) => {
     const value = values[index] ?? 0;
     const [x, y, width] = [left + ZERO_X, top + index * (BAR_HEIGHT + 1), value * scale];
@@ -51,7 +51,7 @@ const svg = [
   `<svg xmlns="http://www.w3.org/2000/svg" ${size} font-family="sans-serif" font-size="13" fill="#1d2330" role="img">`,
   '<title>CPU added per request by the floor, reqmeter and its peers</title>',
   `<rect ${size} fill="#ffffff"/>`,
-  '<text x="16" y="24">CPU microseconds added per request, with Prometheus. Each group is scaled to its peers.</text>',
+  '<text x="16" y="24">CPU microseconds added per request, with Prometheus. Each group has its own scale.</text>',
   ...panels,
   '</svg>\n',
 ];
