@@ -1,4 +1,5 @@
 import type { NodeRequest, NodeResponse } from '../request/node-types.js';
+import { CLIENT_LEFT } from './watch.js';
 
 type Write = (this: NodeResponse, ...args: unknown[]) => unknown;
 
@@ -47,6 +48,6 @@ export class BodySizes {
 
   /** What the app wrote, unless the response is of a kind whose body Node discards. */
   response(status: number): number {
-    return this.req.method === 'HEAD' || status === 204 || status === 304 || status === 499 ? 0 : this.written;
+    return this.req.method === 'HEAD' || status === 204 || status === 304 || status === CLIENT_LEFT ? 0 : this.written;
   }
 }
