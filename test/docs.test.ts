@@ -1,5 +1,6 @@
 /**
  * Runs every `js` and `ts` block of README.md and docs/*.md as its own Node process, against the build.
+ * So it does for the pages of each release, in test/release: a block that is still in today's pages runs once.
  * One page: `npx vitest run test/docs.test.ts -t docs/statsd.md`. `ts` blocks are also type-checked, strictly.
  *
  * Put a comment that starts with `example` right before each block, one directive a line:
@@ -48,11 +49,13 @@
  * A block with no expectation, an unknown directive, a crash or an unexpected ReqmeterWarning fails.
  */
 import { afterAll, beforeAll, test } from 'vitest';
-import { readExamples } from './support/docs/pages.js';
+import { RELEASES } from './release/releases.js';
+import { distinct, readExamples } from './support/docs/pages.js';
 import { runExample } from './support/docs/run.js';
 import { createWorkspace, type Workspace } from './support/docs/workspace.js';
 
-const examples = readExamples();
+const folders = ['', ...RELEASES.map(({ version }) => `test/release/${version}`)];
+const examples = distinct(folders.flatMap((folder) => readExamples(folder)));
 let workspace: Workspace;
 
 beforeAll(async () => {

@@ -1,4 +1,4 @@
-import { cpSync, mkdtempSync, readdirSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { start } from '../support/processes.js';
 import { PROGRAMS } from './apps.js';
@@ -18,7 +18,11 @@ export interface Project {
 /** Type-checks programs strictly, with every library's declarations, and gives the errors. */
 export async function compile(app: string, { extension, ...options }: Project, programs: string[]): Promise<string[]> {
   const folder = mkdtempSync(join(app, 'project-'));
-  for (const name of programs) cpSync(join(app, 'types', name), join(folder, name.replace(/ts$/, extension)));
+  for (const name of programs) {
+    const source = readFileSync(join(app, 'types', name), 'utf8');
+    const linked = source.replace(/(?<=from '\.\/\w+\.)js'/g, `${extension.replace('t', 'j')}'`);
+    writeFileSync(join(folder, name.replace(/ts$/, extension)), linked);
+  }
   const compilerOptions = {
     ...options,
     target: 'es2022',

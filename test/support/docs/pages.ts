@@ -1,5 +1,5 @@
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join, posix } from 'node:path';
 import { ROOT } from '../processes.js';
 import { hasExpectation, type Plan, parsePlan } from './directives.js';
 
@@ -61,10 +61,18 @@ export function parsePage(page: string, text: string): Example[] {
   return blocks.filter((block) => RUNNABLE.test(block.language) || block.faults.length > 0);
 }
 
-/** The examples of README.md and docs/. */
-export function readExamples(): Example[] {
-  const docs = existsSync(join(ROOT, 'docs')) ? readdirSync(join(ROOT, 'docs'), { recursive: true }) : [];
+/** The examples of README.md and docs/ in a folder of the checkout. */
+export function readExamples(folder = ''): Example[] {
+  const docs = readdirSync(join(ROOT, folder, 'docs'), { recursive: true });
   return ['README.md', ...docs.map((name) => `docs/${name}`)]
-    .filter((page) => page.endsWith('.md') && existsSync(join(ROOT, page)))
+    .filter((page) => page.endsWith('.md'))
+    .map((page) => posix.join(folder, page))
     .flatMap((page) => parsePage(page, readFileSync(join(ROOT, page), 'utf8')));
+}
+
+/** Leaves out each example that an earlier one repeats to the letter, with its files and expectations. */
+export function distinct(examples: Example[]): Example[] {
+  const keyOf = ({ language, code, plan, files }: Example) => JSON.stringify([language, code, plan, files.map(keyOf)]);
+  const keys = examples.map(keyOf);
+  return examples.filter((example, index) => example.faults.length > 0 || keys.indexOf(keys[index]) === index);
 }
