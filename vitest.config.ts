@@ -1,15 +1,14 @@
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
-
-const packages = fileURLToPath(new URL('packages', import.meta.url));
+import { ENTRIES } from './scripts/packages.js';
 
 export default defineConfig({
   resolve: {
     // Tests read the source. Those that start a process, and the packaging tests, use the build.
-    alias: [
-      { find: /^(reqmeter|@reqmeter\/core)$/, replacement: `${packages}/core/src/index.ts` },
-      { find: /^reqmeter\/(\w+)$/, replacement: `${packages}/$1/src/index.ts` },
-    ],
+    alias: ENTRIES.map(({ subpath, folder, stem }) => ({
+      find: new RegExp(`^${subpath.replace('reqmeter', '(reqmeter|@reqmeter/core)')}$`),
+      replacement: join(folder, `src/${stem}.ts`),
+    })),
   },
   test: {
     testTimeout: 30_000,
@@ -17,8 +16,11 @@ export default defineConfig({
     maxWorkers: '100%',
     expect: { requireAssertions: true, poll: { timeout: 10_000, interval: 10 } },
     projects: [
-      { extends: true, test: { name: 'unit', include: ['packages/*/test/**/*.test.ts'] } },
-      { extends: true, test: { name: 'integration', include: ['test/**/*.test.ts'], exclude: ['test/system/**'] } },
+      { extends: true, test: { name: 'unit', include: ['packages/{*,*/*}/test/**/*.test.ts'] } },
+      {
+        extends: true,
+        test: { name: 'integration', include: ['test/**/*.test.ts'], exclude: ['test/{system,rig}/**'] },
+      },
       // These need Debian packages: real receivers, nginx and Chromium.
       { extends: true, test: { name: 'system', include: ['test/system/**/*.test.ts'], testTimeout: 120_000 } },
     ],

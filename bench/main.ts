@@ -1,7 +1,7 @@
 // `npm run bench -- [suite ...] [--framework F ...] [--sink S ...] [--rounds N] [--profile]`
 // Run nothing else meanwhile. All the suites together take about 17 minutes.
 import { parseArgs } from 'node:util';
-import { checkOptions, rule } from 'reqmeter';
+import { checkOptions, rule } from 'reqmeter/kit';
 import { calls, scrapes } from './meter/suites.js';
 import { FRAMEWORKS } from './requests/apps.js';
 import { type Choices, memory, requests, routes, SINKS } from './requests/suites.js';

@@ -2,21 +2,21 @@
 // Build first. `node scripts/api-report.js <folder>` writes somewhere else.
 import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { describeApi } from './describe-api.js';
+import { ENTRIES, ROOT } from './packages.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
-const target = process.argv[2] ?? join(root, 'api');
+const target = process.argv[2] ?? join(ROOT, 'api');
 const NOTICE =
   'Written by `node scripts/api-report.js`. A declaration without `export` is reached through one that has it.';
 
-const { exports: entries } = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
 const reports = new Map();
-for (const [subpath, entry] of Object.entries(entries)) {
-  if (subpath === './package.json') continue;
-  const declarations = readFileSync(join(root, entry.import.types), 'utf8').replaceAll('../core/index.js', 'reqmeter');
-  const report = `# ${subpath.replace('.', 'reqmeter')}\n\n${NOTICE}\n\n\`\`\`ts\n${describeApi(declarations)}\n\`\`\`\n`;
-  reports.set(`${subpath.slice(2) || 'core'}.md`, report);
+for (const { subpath, name, stem } of ENTRIES) {
+  const read = (file) => readFileSync(join(ROOT, 'dist', name, `${file}.d.ts`), 'utf8');
+  const api = describeApi(read(stem), name === 'core' ? read('shared') : '')
+    .replaceAll('../core/index.js', 'reqmeter')
+    // What the main entry still takes from the shared file are its deprecated aliases.
+    .replace(/\.\.\/core\/kit\.js|\.\/shared\.js/g, 'reqmeter/kit');
+  reports.set(`${stem === 'index' ? name : stem}.md`, `# ${subpath}\n\n${NOTICE}\n\n\`\`\`ts\n${api}\n\`\`\`\n`);
 }
 
 mkdirSync(target, { recursive: true });

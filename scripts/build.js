@@ -1,21 +1,13 @@
-// Builds the packages, then gathers them under dist/ as the subpaths of the root package.
+// Builds the packages that have changed, then gathers them under dist/ as the subpaths of the root package.
 // `node scripts/build.js statsd koa` builds only the packages named.
-import { execFileSync } from 'node:child_process';
+import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { PACKAGES, ROOT } from './packages.js';
 
-const root = fileURLToPath(new URL('..', import.meta.url));
-
-/** @param {string[]} names */
-function buildPackages(names) {
-  const turbo = createRequire(import.meta.url).resolve('turbo/bin/turbo');
-  const filters = names.map((name) => `--filter=@reqmeter/${name}`);
-  const env = { ...process.env, TURBO_TELEMETRY_DISABLED: '1' };
-  // The log goes to stderr because `npm pack --json` runs this script and owns stdout.
-  execFileSync(process.execPath, [turbo, 'run', 'build', ...filters], { cwd: root, env, stdio: ['ignore', 2, 2] });
-}
+/** What every build depends on, beside the package's own files. */
+const SHARED_INPUTS = ['scripts/bundle.js', 'tsconfig.json', 'package-lock.json'].map((file) => join(ROOT, file));
+const NOT_AN_INPUT = /^(dist|test|node_modules|\.cache)[\\/]/;
 
 /**
  * Points a file's imports at the core beside it, so the root package needs no `@reqmeter/*` install.
@@ -25,9 +17,12 @@ function buildPackages(names) {
  */
 function linkToCore(file, content) {
   if (!/\.c?[jt]s$/.test(file)) return content;
-  const core = join(root, 'dist/core', /\.c[jt]s$/.test(file) ? 'index.cjs' : 'index.js');
-  const specifier = JSON.stringify(relative(dirname(file), core).replaceAll('\\', '/'));
-  return Buffer.from(content.toString().replaceAll('"@reqmeter/core"', specifier));
+  const extension = /\.c[jt]s$/.test(file) ? 'cjs' : 'js';
+  const linked = content.toString().replace(/"@reqmeter\/core(?:\/(kit))?"/g, (_, stem = 'index') => {
+    const entry = join(ROOT, 'dist/core', `${stem}.${extension}`);
+    return JSON.stringify(relative(dirname(file), entry).replaceAll('\\', '/'));
+  });
+  return Buffer.from(linked);
 }
 
 /**
@@ -39,13 +34,29 @@ function filesIn(folder) {
   return entries.filter((entry) => statSync(join(folder, entry)).isFile());
 }
 
+/** @param {(typeof PACKAGES)[number]} subject */
+async function buildIfChanged(subject) {
+  const { folder } = subject;
+  const own = filesIn(folder).filter((file) => !NOT_AN_INPUT.test(file));
+  const hash = createHash('sha256').update(own.sort().join());
+  for (const file of [...SHARED_INPUTS, ...own.map((each) => join(folder, each))]) hash.update(readFileSync(file));
+  const digest = hash.digest('hex');
+  const stamp = join(folder, '.cache/built');
+  if (existsSync(join(folder, 'dist')) && existsSync(stamp) && readFileSync(stamp, 'utf8') === digest) return;
+  rmSync(stamp, { force: true });
+  const { bundle } = await import('./bundle.js');
+  await bundle(subject);
+  mkdirSync(dirname(stamp), { recursive: true });
+  writeFileSync(stamp, digest);
+}
+
 /**
  * Unchanged files are left alone, so that a build does not disturb a running demo or test.
- * @param {string} name
+ * @param {(typeof PACKAGES)[number]} subject
  */
-function gather(name) {
-  const source = join(root, 'packages', name, 'dist');
-  const target = join(root, 'dist', name);
+function gather({ name, folder }) {
+  const source = join(folder, 'dist');
+  const target = join(ROOT, 'dist', name);
   const built = filesIn(source);
   for (const stale of filesIn(target).filter((file) => !built.includes(file))) rmSync(join(target, stale));
   for (const file of built) {
@@ -57,7 +68,10 @@ function gather(name) {
   }
 }
 
-const folders = readdirSync(join(root, 'packages'), { withFileTypes: true }).filter((entry) => entry.isDirectory());
-const names = process.argv.length > 2 ? process.argv.slice(2) : folders.map((folder) => folder.name);
-buildPackages(names);
-for (const name of names) gather(name);
+const names = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));
+const unknown = names.find((name) => !PACKAGES.some((each) => each.name === name));
+if (unknown) throw new Error(`There is no package "${unknown}"`);
+for (const subject of PACKAGES.filter(({ name }) => names.length === 0 || names.includes(name))) {
+  await buildIfChanged(subject);
+  gather(subject);
+}

@@ -38,7 +38,7 @@ function indexStatements(program, textOf) {
         bind(specifier.local.name, { text: `import ${clause} from ${textOf(node.source)};` });
       }
     } else if (node.type === 'ExportNamedDeclaration' && !node.declaration && !node.source) {
-      exported.push(...node.specifiers);
+      exported.push(...node.specifiers.map((specifier) => ({ ...specifier, text: textOf(specifier) })));
     } else if (node.kind === 'global' || id?.type === 'StringLiteral') {
       augmentations.push({ node, text: textOf(node) });
     } else if (id) {
@@ -50,6 +50,13 @@ function indexStatements(program, textOf) {
   return { bindings, exported, augmentations };
 }
 
+function indexFile(source) {
+  const file = parseTypeScript(source, { dts: true });
+  const visible = hideInternals(source, file);
+  const textOf = ({ start, end }) => visible.slice(start, end).replaceAll(HIDDEN, '').replace(/\s+\n/g, '\n');
+  return indexStatements(file.program, textOf);
+}
+
 /** Whether `export` in front of the declaration says all that the specifier does. */
 function isPlainExport({ local, exported, exportKind }, [{ node }]) {
   if (!node || local.name !== exported.name) return false;
@@ -59,13 +66,14 @@ function isPlainExport({ local, exported, exportKind }, [{ node }]) {
 /**
  * The public part of a bundled declaration file, in an order that moving code does not change.
  * @param {string} source
+ * @param {string} [shared] The declarations that it shares with another entry, as `./shared.js`.
  * @returns {string} Imports, exports, the declarations that those reach, and additions to other modules' types.
  */
-export function describeApi(source) {
-  const file = parseTypeScript(source, { dts: true });
-  const visible = hideInternals(source, file);
-  const textOf = ({ start, end }) => visible.slice(start, end).replaceAll(HIDDEN, '').replace(/\s+\n/g, '\n');
-  const { bindings, exported, augmentations } = indexStatements(file.program, textOf);
+export function describeApi(source, shared = '') {
+  const { bindings, exported, augmentations } = indexFile(source);
+  for (const [name, statements] of indexFile(shared).bindings) {
+    if (bindings.get(name)?.[0].text.endsWith('"./shared.js";') ?? true) bindings.set(name, statements);
+  }
 
   const nodesOf = (statements = []) => statements.map(({ node }) => node);
   const reached = new Set([...exported.map(({ local }) => local.name), ...referencesIn(nodesOf(augmentations))]);
@@ -82,7 +90,7 @@ export function describeApi(source) {
     const text = statements.map(({ text }) => (plain ? `export ${text}` : text)).join('\n');
     if (plain) exports.push(text);
     else (statements[0].node ? others : imports).push(text);
-    exports.push(...specifiers.filter((one) => one !== plain).map((one) => `export { ${textOf(one)} };`));
+    exports.push(...specifiers.filter((one) => one !== plain).map((one) => `export { ${one.text} };`));
   }
 
   const blocks = [imports.join('\n'), ...exports, ...others, ...augmentations.map(({ text }) => text).sort()];

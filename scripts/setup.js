@@ -1,19 +1,53 @@
-// Makes a fresh or stale checkout ready to run: installs when the lockfile is newer than the install, then builds.
+// Makes a fresh or stale checkout ready to run: installs what is missing or out of date, then builds.
+// With `--rig` it also installs test/rig, which only the tests, the linter and the benchmarks need.
 import { execSync } from 'node:child_process';
-import { statSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
+import { ROOT, readManifest } from './packages.js';
 
-const root = new URL('..', import.meta.url);
+const RIG = join(ROOT, 'test/rig');
 
 /**
  * @param {string} path
  * @returns {number} The file's modification time, or 0 if it is missing.
  */
 function modifiedAt(path) {
-  return statSync(new URL(path, root), { throwIfNoEntry: false })?.mtimeMs ?? 0;
+  return statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0;
 }
 
-if (modifiedAt('node_modules/.package-lock.json') < modifiedAt('package-lock.json')) {
-  console.error('Installing dependencies...');
-  execSync('npm ci --include=dev --ignore-scripts --loglevel=error', { cwd: root, stdio: ['ignore', 2, 2] });
+/**
+ * @param {string} folder
+ * @param {string} what
+ */
+function install(folder, what) {
+  const isWhole = Object.keys(readManifest(folder).devDependencies).every((name) =>
+    existsSync(join(folder, 'node_modules', name)),
+  );
+  const installedAt = modifiedAt(join(folder, 'node_modules/.package-lock.json'));
+  if (isWhole && installedAt >= modifiedAt(join(folder, 'package-lock.json'))) return;
+  console.error(`Installing ${what}...`);
+  // An outer npm passes its settings down, and each folder has its own. Its `--dry-run` is not meant for us either.
+  const isOuter = (name) => /^npm_config_(local_prefix|legacy_peer_deps|dry_run)$/i.test(name);
+  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !isOuter(name)));
+  // The log goes to stderr because `npm pack --json` runs this script and owns stdout.
+  execSync('npm ci --include=dev --ignore-scripts --loglevel=error', { cwd: folder, env, stdio: ['ignore', 2, 2] });
+}
+
+/** Lets the whole checkout find the rig's packages and commands. What the checkout has itself stays. */
+function linkRig() {
+  const commands = readdirSync(join(RIG, 'node_modules/.bin')).map((name) => `.bin/${name}`);
+  for (const name of [...Object.keys(readManifest(RIG).devDependencies), ...commands]) {
+    const link = join(ROOT, 'node_modules', name);
+    if (existsSync(link)) continue;
+    rmSync(link, { force: true });
+    mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(relative(dirname(link), join(RIG, 'node_modules', name)), link);
+  }
+}
+
+install(ROOT, 'the build tools');
+if (process.argv.includes('--rig')) {
+  install(RIG, 'the test rig');
+  linkRig();
 }
 await import('./build.js');

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { APPS } from './support/apps.js';
+import { APPS, latest } from './support/apps.js';
 import { AS_PROGRAM, signedIn, startSite, USER_1 } from './support/site.js';
 
 const FORGED = [
@@ -69,6 +69,13 @@ describe.each(Object.entries(APPS))('%s', (_name, app) => {
     expect(headers).toMatchObject({ 'x-user-sub': 'user-1', 'x-user-email': 'user-1@example.com' });
     expect(headersDistinct['x-user-name']).toEqual(['Test%20account%20user-1']);
     expect(rawHeaders.filter((each) => /^x-user-sub$/i.test(each))).toHaveLength(1);
+  });
+
+  test('keeps the user for work that outlives the response', async () => {
+    const site = await signedIn({ app });
+    await site.seen();
+    await expect.poll(() => site.logs.at(-1)).toMatchObject({ path: '/private', status: 200 });
+    expect(latest.userLater()).toEqual(USER_1);
   });
 
   test('shows a failed callback, and an outage, with the request ID', async () => {

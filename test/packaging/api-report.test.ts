@@ -4,8 +4,9 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { describeApi } from '../../scripts/describe-api.js';
 import { ROOT } from '../support/processes.js';
 import { node, sharedFolder } from './apps.js';
-import { PACKAGES } from './packages.js';
+import { ENTRIES } from './packages.js';
 
+const REPORTS = ENTRIES.map(({ name, stem }) => `${stem === 'index' ? name : stem}.md`);
 const ADVICE = 'The public API has changed. If you meant it: run `npm run api` and commit api/';
 
 describe('the committed report', () => {
@@ -16,12 +17,12 @@ describe('the committed report', () => {
     await node(ROOT, 'scripts/api-report.js', fresh);
   });
 
-  test('has one file for each package', () => {
-    expect(readdirSync(committed).sort(), ADVICE).toEqual(PACKAGES.map(({ name }) => `${name}.md`).sort());
+  test('has one file for each entry', () => {
+    expect(readdirSync(committed).sort(), ADVICE).toEqual(REPORTS.toSorted());
   });
 
-  test.each(PACKAGES)('matches the build of $subpath', ({ name }) => {
-    const read = (folder: string) => readFileSync(join(folder, `${name}.md`), 'utf8').replaceAll('\r\n', '\n');
+  test.each(REPORTS)('%s matches the build', (file) => {
+    const read = (folder: string) => readFileSync(join(folder, file), 'utf8').replaceAll('\r\n', '\n');
     expect(read(fresh), ADVICE).toBe(read(committed));
   });
 });

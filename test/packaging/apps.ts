@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
 import { launch, ROOT } from '../support/processes.js';
-import { ROOT_MANIFEST } from './packages.js';
+import { PACKAGES, ROOT_MANIFEST } from './packages.js';
 
 /** A user's programs, which know reqmeter only as an installed package. */
 export const PROGRAMS = join(ROOT, 'test/packaging/app');
@@ -11,7 +11,9 @@ export const PROGRAMS = join(ROOT, 'test/packaging/app');
 /** Runs a command and gives its stdout. If it fails, the error holds all that it printed. */
 export async function run(cwd: string, command: string, ...args: string[]): Promise<string> {
   // An outer `npm test` or git hook passes down settings that would point the command back at the checkout.
-  const inherited = Object.keys(process.env).filter((name) => /^(npm_config_(local_)?prefix$|GIT_)/.test(name));
+  const inherited = Object.keys(process.env).filter((name) =>
+    /^(npm_config_((local_)?prefix|legacy_peer_deps)$|GIT_)/.test(name),
+  );
   const env = Object.fromEntries([...inherited, 'NODE_PATH'].map((name) => [name, undefined]));
   const program = launch(command, args, { cwd, env, timeout: 400_000 });
   const code = await program.exited;
@@ -56,7 +58,12 @@ export interface Tarball {
 
 /** Packs the root and every workspace as they are built now, and gives the tarballs by package name. */
 export async function packAll(destination: string): Promise<Record<string, Tarball>> {
-  const flags = ['--ignore-scripts', '--workspaces', '--include-workspace-root', '--json'];
+  const flags = [
+    '--ignore-scripts',
+    ...PACKAGES.map(({ folder }) => `--workspace=${folder}`),
+    '--include-workspace-root',
+    '--json',
+  ];
   const output = await run(ROOT, 'npm', 'pack', ...flags, '--pack-destination', destination);
   const packed: { name: string; filename: string; files: { path: string }[] }[] = JSON.parse(output);
   return Object.fromEntries(

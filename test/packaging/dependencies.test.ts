@@ -1,23 +1,10 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
-import { dirname, join, relative, resolve, sep } from 'node:path';
+import { isAbsolute, join, relative, sep } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { nodesIn, parseTypeScript } from '../../scripts/syntax.js';
+import { importGraph, modulesIn } from './imports.js';
 import { PACKAGES, ROOT_MANIFEST } from './packages.js';
 
 const CORE = '@reqmeter/core';
-const LOADER = /^(import|(require|createRequire\(.*\)|import\.meta)(\.resolve)?)$/s;
-
-/** What a file imports, exports from or loads, types included. */
-function modulesIn(source: string): string[] {
-  return [...nodesIn(parseTypeScript(source).program)].flatMap((node) => {
-    // `import type {} from` only lets the compiler check an augmentation, and leaves no trace in the build.
-    if (node.importKind === 'type' && node.specifiers?.length === 0) return [];
-    const isLoad = node.type === 'CallExpression' && LOADER.test(source.slice(node.callee.start, node.callee.end));
-    const specifier = isLoad ? node.arguments[0] : node.type === 'TSImportType' ? node.argument : node.source;
-    return specifier?.type === 'StringLiteral' ? [specifier.value] : [];
-  });
-}
 
 test('every way of naming a module is seen', () => {
   const source = `
@@ -35,19 +22,15 @@ describe.each(PACKAGES)('$manifest.name', ({ name, folder, manifest }) => {
   const declared = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies });
 
   test('imports only its own files, Node and what it declares', () => {
-    const files = readdirSync(join(folder, 'src'), { recursive: true, encoding: 'utf8' })
-      .filter((file) => file.endsWith('.ts'))
-      .map((file) => join(folder, 'src', file));
-    const isAllowed = (module: string, file: string) => {
-      if (module.startsWith('.')) return resolve(dirname(file), module).startsWith(folder + sep);
-      return module.startsWith('node:') ? isBuiltin(module) : declared.includes(module);
+    const graph = [...importGraph(join(folder, 'src'))];
+    const isAllowed = (module: string) => {
+      if (isAbsolute(module)) return module.startsWith(folder + sep);
+      return module.startsWith('node:') ? isBuiltin(module) : declared.includes(module.replace(`${CORE}/kit`, CORE));
     };
-    const strays = files.flatMap((file) =>
-      modulesIn(readFileSync(file, 'utf8'))
-        .filter((module) => !isAllowed(module, file))
-        .map((module) => `${relative(folder, file)} imports ${module}`),
+    const strays = graph.flatMap(([file, modules]) =>
+      modules.filter((module) => !isAllowed(module)).map((module) => `${relative(folder, file)} imports ${module}`),
     );
-    expect(files).not.toEqual([]);
+    expect(graph).not.toEqual([]);
     expect(strays).toEqual([]);
   });
 
@@ -66,9 +49,10 @@ describe('the root package', () => {
     expect(new Set(PACKAGES.map(({ manifest }) => manifest.version))).toEqual(new Set([ROOT_MANIFEST.version]));
   });
 
-  test('has a subpath for every package', () => {
-    const subpaths = PACKAGES.map(({ subpath }) => subpath.replace('reqmeter', '.'));
-    expect(Object.keys(ROOT_MANIFEST.exports).sort()).toEqual([...subpaths, './package.json'].sort());
+  test('runs no script when it is installed', () => {
+    expect(Object.keys(ROOT_MANIFEST.scripts).filter((name) => /^(pre|post)?(prepare|install)$/.test(name))).toEqual(
+      [],
+    );
   });
 
   test('has the dependencies of the packages, at the same ranges', () => {

@@ -1,29 +1,14 @@
-import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { ROOT } from '../support/processes.js';
+import { ENTRIES, ROOT, readManifest } from '../../scripts/packages.js';
 
-export interface Manifest {
-  name: string;
-  version: string;
-  exports: Record<string, unknown>;
-  dependencies?: Record<string, string>;
-  devDependencies?: Record<string, string>;
-  peerDependencies?: Record<string, string>;
-  peerDependenciesMeta?: Record<string, { optional: boolean }>;
-}
-
-export function readManifest(folder: string): Manifest {
-  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-}
+export { ENTRIES, PACKAGES } from '../../scripts/packages.js';
 
 export const ROOT_MANIFEST = readManifest(ROOT);
 
-/** Every workspace. They are found on disk, so that a new one cannot escape the checks. */
-export const PACKAGES = readdirSync(join(ROOT, 'packages'), { withFileTypes: true })
-  .filter((entry) => entry.isDirectory())
-  .map(({ name }) => {
-    const folder = join(ROOT, 'packages', name);
-    return { name, folder, subpath: name === 'core' ? 'reqmeter' : `reqmeter/${name}`, manifest: readManifest(folder) };
-  });
+/** The range of everything that the checkout and its tests install. */
+export const DEVELOPMENT_RANGES: Record<string, string> = {
+  ...ROOT_MANIFEST.devDependencies,
+  ...readManifest(join(ROOT, 'test/rig')).devDependencies,
+};
 
-export const SUBPATHS = PACKAGES.map(({ subpath }) => subpath);
+export const SUBPATHS: string[] = ENTRIES.map(({ subpath }) => subpath);

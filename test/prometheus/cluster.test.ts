@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { parse } from '../../packages/prometheus/test/support.js';
+import { parse } from '../../packages/sinks/prometheus/test/support.js';
 import { createClient } from '../support/clients.js';
 import { freePort } from '../support/servers.js';
 import { startCluster } from './start-cluster.js';

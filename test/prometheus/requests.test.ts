@@ -12,7 +12,7 @@ import * as forExpress from 'reqmeter/express';
 import * as forFastify from 'reqmeter/fastify';
 import * as forKoa from 'reqmeter/koa';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { parse, setUp } from '../../packages/prometheus/test/support.js';
+import { parse, setUp } from '../../packages/sinks/prometheus/test/support.js';
 import { createClient } from '../support/clients.js';
 import { listen } from '../support/servers.js';
 

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { run } from '../../packages/schema/src/cli/run.js';
+import { run } from '../../packages/tools/schema/src/cli/run.js';
 import { ROOT, scratchFolder, start, startScript } from '../support/processes.js';
 
 const EXAMPLE = join(ROOT, 'examples/schema/metrics.json');

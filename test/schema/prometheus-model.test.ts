@@ -2,9 +2,9 @@ import { createMeter } from 'reqmeter';
 import { prometheus } from 'reqmeter/prometheus';
 import { createEmitter } from 'reqmeter/schema';
 import { expect, test } from 'vitest';
-import { checkSchema } from '../../packages/schema/src/check/catalog.js';
-import { FaultList } from '../../packages/schema/src/check/faults.js';
-import { analyze } from '../../packages/schema/src/cost/analyze.js';
+import { checkSchema } from '../../packages/tools/schema/src/check/catalog.js';
+import { FaultList } from '../../packages/tools/schema/src/check/faults.js';
+import { analyze } from '../../packages/tools/schema/src/cost/analyze.js';
 
 test.each([
   ['m', { type: 'counter' }],

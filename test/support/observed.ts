@@ -1,4 +1,5 @@
-import { type AccessLogEntry, createMeter, type MeterOptions, type ReqmeterError, type Series } from 'reqmeter';
+import { type AccessLogEntry, createMeter, type MeterOptions, type ReqmeterError } from 'reqmeter';
+import type { Series } from 'reqmeter/kit';
 import { expect } from 'vitest';
 
 /** A meter and an access log that keep everything, through nothing but the public `Sink` interface. */

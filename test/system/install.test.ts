@@ -6,7 +6,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createApp, node, packAll, run, sharedFolder, type Tarball } from '../packaging/apps.js';
 import { expectPeers, expectToLoad, expectToServe } from '../packaging/checks.js';
 import { compile, TYPED_PROGRAMS } from '../packaging/compile.js';
-import { PACKAGES, ROOT_MANIFEST, SUBPATHS } from '../packaging/packages.js';
+import { DEVELOPMENT_RANGES, PACKAGES, ROOT_MANIFEST, SUBPATHS } from '../packaging/packages.js';
 import { ROOT } from '../support/processes.js';
 
 const INSTALL_TIMEOUT_MS = 400_000;
@@ -23,7 +23,7 @@ function install(app: string, ...specs: string[]): Promise<string> {
 }
 
 /** A development dependency at the checkout's range. */
-const ranged = (name: string) => `${name}@${ROOT_MANIFEST.devDependencies?.[name]}`;
+const ranged = (name: string) => `${name}@${DEVELOPMENT_RANGES[name]}`;
 
 const installedIn = (app: string) => readdirSync(join(app, 'node_modules')).filter((name) => !name.startsWith('.'));
 
@@ -52,7 +52,7 @@ async function expectCommand(app: string): Promise<void> {
 
 beforeAll(async () => {
   tarballs = await packAll(scratch);
-  // A git install fetches every development dependency and builds, so it runs while the other tests do.
+  // A git install fetches the build tools and builds, so it runs while the other tests do.
   const repository = await commitWorkingTree(join(scratch, 'repository'));
   installs = {
     git: install(createApp(join(scratch, 'git')), repository),
@@ -102,7 +102,7 @@ describe('the packages on their own', () => {
     expect(copies).toEqual([]);
   });
 
-  test('load under import and require', () => expectToLoad(app, SCOPED));
+  test('load under import and require', () => expectToLoad(app, [...SCOPED, '@reqmeter/core/kit']));
 
   test('measure a request', () => expectToServe(app, '@reqmeter/core', '@reqmeter/testing'));
 

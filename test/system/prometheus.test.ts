@@ -7,7 +7,7 @@ import { collectDefaultMetrics, Registry } from 'prom-client';
 import { type AccessLogEntry, collectRuntimeMetrics, getContext } from 'reqmeter';
 import { instrument } from 'reqmeter/express';
 import { expect, test } from 'vitest';
-import { awkwardCalls, replay, setUp } from '../../packages/prometheus/test/support.js';
+import { awkwardCalls, replay, setUp } from '../../packages/sinks/prometheus/test/support.js';
 import { promtool, startPrometheus } from '../prometheus/receivers.js';
 import { startCluster } from '../prometheus/start-cluster.js';
 import { createClient } from '../support/clients.js';

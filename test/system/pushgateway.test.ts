@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { collectDefaultMetrics, Registry } from 'prom-client';
 import { collectRuntimeMetrics } from 'reqmeter';
 import { expect, test } from 'vitest';
-import { awkwardCalls, replay, setUp } from '../../packages/prometheus/test/support.js';
+import { awkwardCalls, replay, setUp } from '../../packages/sinks/prometheus/test/support.js';
 import { startPushgateway } from '../prometheus/receivers.js';
 import { startCluster } from '../prometheus/start-cluster.js';
 import { createClient } from '../support/clients.js';

@@ -1,6 +1,6 @@
-// biome-ignore-all assist/source/organizeImports: the exports are grouped by who needs them
+// What an app calls. Those who write a sink or an adapter use kit.ts.
 
-// For apps.
+export { instrumentOutgoing, type OutgoingOptions } from './client/instrument-outgoing.js';
 export {
   bindContext,
   forwardHeaders,
@@ -8,11 +8,13 @@ export {
   getRequestId,
   logFields,
   runWithRequestId,
-} from './context/context.js';
-export type { RequestContext } from './context/store.js';
-export type { AccessLogOptions } from './log/access-log.js';
-export type { AccessLogEntry } from './log/entry.js';
+} from './context/ambient.js';
+export type { RequestContext } from './context/context.js';
+export * from './deprecated.js';
+export { ReqmeterError } from './kit/errors.js';
+export type { NodeRequest, NodeResponse } from './kit/http.js';
 export { createMeter, type MeterOptions } from './meter/meter.js';
+export type { Sink } from './meter/sink.js';
 export type { DeliveryStats, MeterStats } from './meter/stats.js';
 export type {
   BoundInstrument,
@@ -24,26 +26,15 @@ export type {
   MetricType,
   Tags,
 } from './meter/types.js';
-export * from './outgoing/index.js';
-export type { NodeRequest, NodeResponse } from './request/node-types.js';
-export type { IgnoreRule, InstrumentOptions, RequestIdOptions } from './request/options.js';
-export { type WrapOptions, wrap } from './request/wrap.js';
-export * from './runtime/index.js';
-export { ReqmeterError } from './setup/errors.js';
-export * from './work/index.js';
-
-// For those who write a sink.
-export * from './delivery/index.js';
-export type { Exchange } from './meter/exchange.js';
-export type { Recorder, Series, Sink, SinkHost } from './meter/sink.js';
-export type * from './tracer.js';
-
-// For those who write an adapter.
-export { createInstrumentation, type Instrumentation } from './request/instrumentation.js';
-export type { RouteSource, TrackedRequest } from './request/tracked-request.js';
-
-// For any package that builds on core.
-export * from './files/index.js';
-export { hostOf } from './meter/meter.js';
-export { errorType, loadPeer, messageOf, show } from './setup/errors.js';
-export { checkOptions, invalidOption, isRecord, type OptionRule, type OptionRules, rule } from './setup/options.js';
+export { instrumentEvents } from './probes/events/instrument.js';
+export type { EventMetric, EventOptions } from './probes/events/options.js';
+export { instrumentFunction, instrumentMethod } from './probes/functions/instrument.js';
+export type { CallOptions } from './probes/functions/options.js';
+export type { LogCountOptions } from './probes/logs/counter.js';
+export { countPinoLogs } from './probes/logs/pino.js';
+export { countWinstonLogs, type WinstonCountOptions } from './probes/logs/winston.js';
+export { collectRuntimeMetrics, type RuntimeMetricsOptions } from './probes/runtime/collect.js';
+export type { AccessLogOptions } from './server/log/access-log.js';
+export type { AccessLogEntry } from './server/log/entry.js';
+export type { IgnoreRule, InstrumentOptions, RequestIdOptions } from './server/options.js';
+export { type WrapOptions, wrap } from './server/wrap.js';

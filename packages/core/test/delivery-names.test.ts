@@ -1,4 +1,4 @@
-import { DottedNames } from 'reqmeter';
+import { DottedNames } from 'reqmeter/kit';
 import { expect, test, vi } from 'vitest';
 
 const namesOf = (name, tags = {}, options = {}, more = {}) =>

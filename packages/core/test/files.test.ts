@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { parseJson, readTextFile } from 'reqmeter';
+import { parseJson, readTextFile } from 'reqmeter/kit';
 import { afterAll, describe, expect, test } from 'vitest';
 
 describe('readTextFile', () => {

@@ -1,7 +1,7 @@
 import { instrumentOutgoing } from 'reqmeter';
 import { expect, test } from 'vitest';
-import { destinationOf, originOf, urlOf } from '../src/outgoing/destination.js';
-import { createHostFilter } from '../src/outgoing/forward-to.js';
+import { destinationOf, originOf, urlOf } from '../src/client/destination.js';
+import { createHostFilter } from '../src/client/forward-to.js';
 
 test.each([
   ['api.internal', 'https://api.internal:8443', true],

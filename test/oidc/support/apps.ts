@@ -1,5 +1,5 @@
 import type { IncomingMessage, RequestListener } from 'node:http';
-import { getRequestId, type InstrumentOptions, logFields, wrap } from 'reqmeter';
+import { bindContext, getRequestId, type InstrumentOptions, logFields, wrap } from 'reqmeter';
 import { instrument as instrumentExpress } from 'reqmeter/express';
 import { instrument as instrumentFastify } from 'reqmeter/fastify';
 import { instrument as instrumentKoa } from 'reqmeter/koa';
@@ -14,9 +14,13 @@ export interface Layout {
 
 export type AppFactory = (auth: Oidc, layout: Layout, options: InstrumentOptions) => Promise<RequestListener>;
 
+/** `userLater` reads the user in the context of the latest request for a page. */
+export const latest = { userLater: getUser };
+
 /** What every page of every app answers: all that a handler can see, after an await. */
 async function whatIsSeen(req: IncomingMessage, appRequest: object) {
   await new Promise(setImmediate);
+  latest.userLater = bindContext(getUser);
   const { headers, rawHeaders, headersDistinct } = req;
   return {
     user: getUser(),

@@ -1,92 +1,94 @@
-import { DEFAULT_ID_HEADER, isValidId } from './request-id.js';
-import { CONTEXT, contextStore, type RequestContext, type StoredContext } from './store.js';
-import { uuid } from './uuid.js';
+import type { RequestSpan } from '../meter/tracer.js';
+import type { Tags } from '../meter/types.js';
 
-interface Carrier {
-  [CONTEXT]?: StoredContext;
-  /** Fastify's request and reply. */
-  raw?: Carrier;
-  /** Koa's context, and any response. */
-  req?: Carrier;
+/** What reqmeter knows about the current request or job, and what the app can add to it. */
+export interface RequestContext {
+  readonly requestId: string;
+  /** The route template matched so far. Assigning one overrides the framework's. */
+  route: string | undefined;
+  /** The name given by `named` or `wrap`. */
+  readonly name: string | undefined;
+  /** Set by a tracing sink, or by the app. It reaches logs and exemplars. */
+  traceId: string | undefined;
+  /** Fields to add to the access log entry and to `logFields()`. */
+  readonly fields: Record<string, unknown>;
+  /** Tags to add to this request's metrics. Keep their values few. */
+  readonly tags: Record<string, Tags[string]>;
+  /** Leaves this request out of metrics and the access log. */
+  ignore(): void;
+  /** Counts an error that the app caught itself. The first error of a request is the one kept. */
+  fail(error: unknown): void;
+}
+
+/** What a context asks of its request, for as long as that lasts. */
+export interface OpenRequest {
+  /** The framework's route template so far. */
+  matchedRoute(): string | undefined;
+  ignore(): void;
+  fail(error: unknown): void;
 }
 
 /**
- * The context of the current request or job, or `undefined` outside one.
- *
- * @param req A request or response of Node or any framework, or a Koa context. With it, the answer is right even
- * where the ambient context was lost. Default: the ambient context.
+ * The light store that follows a request or job. A timer, promise or pooled socket can hold it for hours, so after
+ * `release` it must lead to no request, response, socket or error.
  */
-export function getContext(req?: object): RequestContext | undefined {
-  if (req == null) return contextStore().getStore();
-  const carrier = req as Carrier;
-  return carrier[CONTEXT] ?? carrier.raw?.[CONTEXT] ?? carrier.req?.[CONTEXT] ?? carrier.raw?.req?.[CONTEXT];
-}
+export class Context implements RequestContext {
+  requestId: string;
+  /** The header that carries the ID, spelt as configured. */
+  idHeader: string;
+  name: string | undefined;
+  traceId: string | undefined;
+  /** It outlives the request, as the parent of the calls that background work makes. */
+  span: RequestSpan | undefined;
+  /** `fields` and `tags`, or `undefined` if the app has not asked for them. */
+  ownFields: Record<string, unknown> | undefined;
+  ownTags: Record<string, Tags[string]> | undefined;
+  private assignedRoute: string | undefined;
+  private finalRoute: string | undefined;
+  /** Hidden from `inspect` and `JSON.stringify`, so that logging a context cannot print a request's headers. */
+  #request: OpenRequest | undefined;
 
-/**
- * The ID of the current request or job, or `undefined` outside one.
- *
- * @param req As for {@link getContext}. Default: the ambient context.
- */
-export function getRequestId(req?: object): string | undefined {
-  return getContext(req)?.requestId;
-}
-
-/** Ties `fn` to the current context, for a callback that a pool or queue would call in another request's. */
-export function bindContext<This, Args extends unknown[], Result>(
-  fn: (this: This, ...args: Args) => Result,
-): (this: This, ...args: Args) => Result {
-  const store = contextStore();
-  const context = store.getStore();
-  function bound(this: This, ...args: Args): Result {
-    return store.run(context, () => fn.apply(this, args));
+  /** @param request Left out for a job, which has no record to leave out or to mark as failed. */
+  constructor(requestId: string, idHeader: string, request?: OpenRequest) {
+    this.requestId = requestId;
+    this.idHeader = idHeader;
+    this.#request = request;
   }
-  // Express tells error handlers from middleware by their number of parameters.
-  return Object.defineProperty(bound, 'length', { value: fn.length });
-}
 
-/**
- * Runs a job with a request ID, so that its logs and outgoing calls carry it.
- * An ID that is missing or invalid is replaced by a new UUID, as it would be for a request.
- */
-export function runWithRequestId<T>(id: string | undefined, fn: () => T): T {
-  const store = contextStore();
-  const job: StoredContext = {
-    requestId: isValidId(id) ? id : uuid(),
-    idHeader: store.getStore()?.idHeader ?? DEFAULT_ID_HEADER,
-    route: undefined,
-    name: undefined,
-    traceId: undefined,
-    spanId: undefined,
-    fields: {},
-    tags: {},
-    // A job has no record of its own to leave out or to mark as failed.
-    ignore() {},
-    fail() {},
-  };
-  return store.run(job, fn);
-}
+  get route(): string | undefined {
+    return this.assignedRoute ?? this.#request?.matchedRoute() ?? this.finalRoute;
+  }
 
-/**
- * A new object with `requestId`, any `traceId` and the context's fields. Empty outside a request.
- *
- * @example
- * const logger = pino({ mixin: logFields });
- */
-export function logFields(): Record<string, unknown> {
-  const context = contextStore().getStore();
-  if (context === undefined) return {};
-  const { requestId, traceId, fields } = context;
-  return traceId === undefined ? { ...fields, requestId } : { ...fields, requestId, traceId };
-}
+  set route(template: string | undefined) {
+    this.assignedRoute = typeof template === 'string' && template !== '' ? template : undefined;
+  }
 
-/**
- * A new object with the request ID under its header, for an outgoing call. Empty outside a request.
- *
- * @param req As for {@link getContext}. Default: the ambient context.
- * @example
- * await fetch(url, { headers: forwardHeaders() });
- */
-export function forwardHeaders(req?: object): Record<string, string> {
-  const context = getContext(req) as StoredContext | undefined;
-  return context === undefined ? {} : { [context.idHeader]: context.requestId };
+  get fields(): Record<string, unknown> {
+    this.ownFields ??= {};
+    return this.ownFields;
+  }
+
+  get tags(): Record<string, Tags[string]> {
+    this.ownTags ??= {};
+    return this.ownTags;
+  }
+
+  get spanId(): string | undefined {
+    return this.span?.spanId;
+  }
+
+  ignore(): void {
+    this.#request?.ignore();
+  }
+
+  fail(error: unknown): void {
+    this.#request?.fail(error);
+  }
+
+  /** Lets go of a request that has ended, and keeps the route that it came to. */
+  release(): void {
+    const request = this.#request;
+    this.#request = undefined;
+    this.finalRoute = request?.matchedRoute();
+  }
 }

@@ -1,5 +1,5 @@
-import { callbackFault } from '../faults.js';
-import { ReqmeterError, show } from '../setup/errors.js';
+import { ReqmeterError, show } from '../kit/errors.js';
+import { callbackFault } from '../kit/faults.js';
 import type { LiveSeries } from './live-series.js';
 import { followTags, LookupTree } from './lookup-tree.js';
 import type { Metric } from './metric.js';

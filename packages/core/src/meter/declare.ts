@@ -1,7 +1,7 @@
-import { checkOptions, invalidOption, type OptionRule, type OptionRules, rule } from '../setup/options.js';
+import { checkOptions, invalidOption, type OptionRule, type OptionRules, rule } from '../kit/options.js';
 import { Channel } from './channel.js';
-import type { Definition } from './metric.js';
 import type { Scope } from './scope.js';
+import type { Definition } from './sink.js';
 import { identityOf, MAX_TEXT_LENGTH, mergeTags } from './tags.js';
 import type { Declaration, Instrument } from './types.js';
 

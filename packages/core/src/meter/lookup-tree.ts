@@ -1,4 +1,4 @@
-import { isTagValue } from '../setup/options.js';
+import { isTagValue } from '../kit/options.js';
 import { MAX_TEXT_LENGTH } from './tags.js';
 import type { Tags } from './types.js';
 

@@ -1,7 +1,7 @@
 import { types } from 'node:util';
-import { createReport, isThenable } from '../faults.js';
-import { ReqmeterError, show } from '../setup/errors.js';
-import { checkOptions, isRecord, type OptionRules, rule } from '../setup/options.js';
+import { ReqmeterError, show } from '../kit/errors.js';
+import { createReport, isThenable } from '../kit/faults.js';
+import { checkOptions, isRecord, type OptionRules, rule } from '../kit/options.js';
 import { Channel } from './channel.js';
 import { createDeclare, NAME_RULE } from './declare.js';
 import { Registry } from './registry.js';
@@ -67,12 +67,16 @@ export function createMeter(options: MeterOptions = {}): Meter {
   const tags = mergeTags(new Map(service === undefined ? [] : [['service', service]]), options.tags, report);
   const registry = new Registry({ tags, sinks, maxSeries, maxMetrics, report });
   const meter = meterFor(new Scope(registry, { enabled }), (timeoutMs) => registry.sinks.close(timeoutMs));
-  for (const sink of registry.sinks.all) sink.attach?.(hostOf(meter));
+  for (const sink of registry.sinks.all) sink.attach?.(sinkHostFor(meter));
   return meter;
 }
 
-/** A meter's or child's tags and its `onError`, for code that builds on a meter without being one of its sinks. */
-export function hostOf(meter: Meter): SinkHost {
+/**
+ * A meter's or child's tags and its `onError`, for code that builds on a meter without being one of its sinks.
+ *
+ * @param meter Default: one with no sinks, whose faults become process warnings.
+ */
+export function sinkHostFor(meter: Meter = createMeter()): SinkHost {
   const { tags, registry } = scopeOf(meter);
   return { meter, tags: Object.freeze(Object.fromEntries(tags)), report: registry.report };
 }

@@ -1,10 +1,7 @@
 import { LiveSeries } from './live-series.js';
-import type { Series } from './sink.js';
+import type { Definition } from './sink.js';
 import type { SinkSet } from './sink-set.js';
 import { identityOf, type TagMap } from './tags.js';
-
-/** What all the series of a metric share. */
-export type Definition = Omit<Series, 'tags' | 'overflow'>;
 
 /** What a metric needs from its meter. */
 export interface MetricHome {

@@ -1,7 +1,8 @@
-import type { Report } from '../faults.js';
-import { ReqmeterError, show } from '../setup/errors.js';
-import { type Definition, Metric, type MetricHome } from './metric.js';
-import type { Sink } from './sink.js';
+import { ReqmeterError, show } from '../kit/errors.js';
+import type { Report } from '../kit/faults.js';
+import { httpSideOf } from './http-definitions.js';
+import { Metric, type MetricHome } from './metric.js';
+import type { Definition, Sink } from './sink.js';
 import { SinkSet } from './sink-set.js';
 import { type MeterStats, sumDeliveries } from './stats.js';
 import type { TagMap } from './tags.js';
@@ -49,7 +50,7 @@ export class Registry implements MetricHome {
   noteOverflow(name: string): void {
     this.overflowed++;
     // The request metrics share their tags and fill up together, so they share a warning.
-    const subject = name.startsWith('http.server.') ? 'http.server.*' : name;
+    const subject = httpSideOf(name) === 'server' ? 'http.server.*' : name;
     if (this.warnedOfOverflow.has(subject)) return;
     this.warnedOfOverflow.add(subject);
     const message =

@@ -1,4 +1,4 @@
-import { callUser } from '../faults.js';
+import { runCallback } from '../kit/faults.js';
 import type { Registry } from './registry.js';
 import type { SinkSet } from './sink-set.js';
 import { mergeTags, type TagMap } from './tags.js';
@@ -35,7 +35,7 @@ export class Scope {
     if (typeof enabled === 'function') {
       const read = (): boolean => Boolean(enabled());
       // A predicate that throws leaves recording on: losing metrics silently is the worse failure.
-      this.gate = () => (parentGate?.() ?? true) && (callUser('enabled', registry.report, read) ?? true);
+      this.gate = () => (parentGate?.() ?? true) && (runCallback('enabled', registry.report, read) ?? true);
     } else {
       this.gate = enabled ? parentGate : () => false;
     }

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Report } from '../faults.js';
-import { messageOf, ReqmeterError } from '../setup/errors.js';
-import { forgetAtExit, runAtExit } from './exit.js';
+import { messageOf, ReqmeterError } from '../kit/errors.js';
+import { forgetAtExit, runAtExit } from '../kit/exit.js';
+import type { Report } from '../kit/faults.js';
 import type { Sink } from './sink.js';
 import type { MeterStats } from './stats.js';
 
@@ -22,7 +22,7 @@ export class SinkSet {
   recorded = 0;
   errors = 0;
   private readonly report: Report;
-  private readonly lastWords: (() => void)[] = [];
+  private readonly shutdownHooks: (() => void)[] = [];
   private recordedAtExit = -1;
   private exitFlushes = 0;
   private closing: Promise<void> | undefined;
@@ -41,7 +41,7 @@ export class SinkSet {
 
   /** Runs `callback` once, while recording still works, when the meter closes or the process runs out of work. */
   beforeShutdown(callback: () => void): void {
-    this.lastWords.push(callback);
+    this.shutdownHooks.push(callback);
     if (this.open) runAtExit(this.flushAtExit);
   }
 
@@ -70,19 +70,19 @@ export class SinkSet {
       // A server reports that it has closed up to two turns before the requests that it cut off do.
       for (let turns = 0; turns < 2; turns++) await nextTurn();
     }
-    this.sayLastWords();
+    this.runShutdownHooks();
     this.open = false;
     forgetAtExit(this.flushAtExit);
     await this.waitForAll(timeoutMs, (sink, deadline) => (sink.close ? sink.close(deadline) : sink.flush?.(deadline)));
   }
 
-  private sayLastWords(): void {
-    for (const callback of this.lastWords.splice(0)) callback();
+  private runShutdownHooks(): void {
+    for (const callback of this.shutdownHooks.splice(0)) callback();
   }
 
   // The flush gives the process new work, so `beforeExit` fires again. Only new values call for another flush.
   private readonly flushAtExit = async (): Promise<void> => {
-    this.sayLastWords();
+    this.runShutdownHooks();
     if (this.recordedAtExit === this.recorded || this.exitFlushes++ >= MAX_EXIT_FLUSHES) return;
     this.recordedAtExit = this.recorded;
     await this.flush(EXIT_TIMEOUT_MS);

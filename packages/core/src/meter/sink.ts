@@ -1,7 +1,7 @@
-import type { ReqmeterError } from '../setup/errors.js';
-import type { Tracer } from '../tracer.js';
+import type { ReqmeterError } from '../kit/errors.js';
 import type { Exchange } from './exchange.js';
 import type { DeliveryStats } from './stats.js';
+import type { Tracer } from './tracer.js';
 import type { Meter, MetricType } from './types.js';
 
 /** One metric with one set of tags. Names and tags are the user's text: escaping them is the sink's job. */
@@ -19,6 +19,9 @@ export interface Series {
   /** True for a series that collects the tag sets past `maxSeries`. */
   readonly overflow: boolean;
 }
+
+/** What all the series of a metric share. */
+export type Definition = Omit<Series, 'tags' | 'overflow'>;
 
 /** Takes the values of one series. It runs on the request path, so it should do next to nothing. */
 export interface Recorder {

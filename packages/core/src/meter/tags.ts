@@ -1,6 +1,6 @@
-import type { Report } from '../faults.js';
-import { ReqmeterError, show } from '../setup/errors.js';
-import { isTagValue } from '../setup/options.js';
+import { ReqmeterError, show } from '../kit/errors.js';
+import type { Report } from '../kit/faults.js';
+import { isTagValue } from '../kit/options.js';
 import type { Tags } from './types.js';
 
 /** Checked tags, in the order they were given. */

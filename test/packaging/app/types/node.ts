@@ -5,6 +5,7 @@ import * as https from 'node:https';
 import { createMeter, getRequestId, type Sink, wrap } from 'reqmeter';
 import { dashboard } from 'reqmeter/dashboard';
 import { graphite } from 'reqmeter/graphite';
+import { checkOptions, type Recorder, rule } from 'reqmeter/kit';
 import { getUser, type OidcOptions, oidc } from 'reqmeter/oidc';
 import { otel } from 'reqmeter/otel';
 import { prometheus } from 'reqmeter/prometheus';
@@ -15,7 +16,8 @@ import { createUpstream } from 'reqmeter/upstreams';
 
 const metrics = prometheus();
 const board = dashboard({ authorize: (req) => req.headers.authorization === 'secret' });
-const own: Sink = { bind: (series) => ({ record: (value) => console.log(series.name, value.toFixed()) }) };
+checkOptions('own()', {}, { port: rule.integer(1) });
+const own: Sink = { bind: (series): Recorder => ({ record: (value) => console.log(series.name, value.toFixed()) }) };
 const meter = createMeter({ sinks: [statsd(), graphite(), otel(), recordingSink(), metrics, board, own] });
 
 const hello = wrap((req, res) => {

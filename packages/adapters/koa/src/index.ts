@@ -1,0 +1,47 @@
+import type { ServerResponse } from 'node:http';
+import type { InstrumentOptions } from '@reqmeter/core';
+import { createInstrumentation, type Instrumentation } from '@reqmeter/core/kit';
+import type { Context, Middleware, Next } from 'koa';
+import { nameRoute } from './routes.js';
+import { noteErrors, watchApp } from './watch-app.js';
+
+declare module 'koa' {
+  interface DefaultState {
+    /** The request ID, set by `instrument` or `named`. */
+    requestId: string;
+  }
+}
+
+/** Options of {@link instrument} and {@link named}. Callbacks get Koa's `ctx`, and Node's response after it. */
+export type KoaOptions = InstrumentOptions<Context, ServerResponse>;
+
+function middlewareFor(instrumentation: Instrumentation, isRoute: boolean): Middleware {
+  return function reqmeter(ctx: Context, next: Next): unknown {
+    const request = instrumentation.enter(ctx.req, ctx.res, ctx);
+    request.appRequest = ctx;
+    ctx.state.requestId = request.requestId;
+    watchApp(ctx.app, reqmeter);
+    if (request.matched === undefined) nameRoute(ctx, request);
+    return isRoute ? noteErrors(request, () => request.run(next)) : request.run(next);
+  };
+}
+
+/**
+ * Instruments every request that reaches it. Add it before other middleware. Every option is optional.
+ *
+ * @example
+ * app.use(instrument({ meter, accessLog: true }));
+ */
+export function instrument(options?: KoaOptions): Middleware {
+  return middlewareFor(createInstrumentation('instrument()', options), false);
+}
+
+/**
+ * Names one route and overrides the app's options for it. With a `meter`, it works without `instrument`.
+ *
+ * @example
+ * router.get('/', named('home'), handler);
+ */
+export function named(name: string, options?: KoaOptions): Middleware {
+  return middlewareFor(createInstrumentation('named()', options, { name }), true);
+}

@@ -1,0 +1,76 @@
+import type { Context } from '../context/context.js';
+import { contextStore } from '../context/store.js';
+import type { CallSpan, OutgoingCall, PendingHeaders } from '../meter/tracer.js';
+import type { Destination } from './destination.js';
+import type { SetUps } from './set-ups.js';
+
+const REDIRECTS: ReadonlySet<number> = new Set([301, 302, 303, 307, 308]);
+
+/** One outgoing call from its start to its record. Each hop of a redirect is a call. */
+export class Call implements OutgoingCall {
+  readonly client: OutgoingCall['client'];
+  readonly method: string;
+  readonly scheme: Destination['scheme'];
+  readonly host: string;
+  readonly port: number;
+  readonly path: string;
+  readonly query: string;
+  /** Kept from the start: on a reused connection, later events come in an earlier request's context. */
+  readonly context: Context | undefined = contextStore().getStore();
+  readonly requestId: string | undefined = this.context?.requestId;
+  httpVersion: string | undefined;
+  status: number | undefined;
+  errorType: string | undefined;
+  private readonly setUps: SetUps;
+  private readonly startedAt = performance.now();
+  private span: CallSpan | undefined;
+  private ended = false;
+
+  constructor(setUps: SetUps, client: OutgoingCall['client'], method: string, destination: Destination) {
+    this.setUps = setUps;
+    this.client = client;
+    this.method = method;
+    this.scheme = destination.scheme;
+    this.host = destination.host;
+    this.port = destination.port;
+    this.path = destination.path;
+    this.query = destination.query;
+  }
+
+  get traceId(): string | undefined {
+    return this.span?.traceId ?? this.context?.traceId;
+  }
+
+  get spanId(): string | undefined {
+    return this.span?.spanId ?? this.context?.spanId;
+  }
+
+  /** Starts the span, if a sink traces, and adds the headers that the destination may have. */
+  start(headers: PendingHeaders): void {
+    const { context, setUps } = this;
+    this.span = setUps.startSpan(this, context?.span);
+    if ((context === undefined && this.span === undefined) || !setUps.forwardsTo(this)) return;
+    if (context && !headers.has(context.idHeader)) headers.add(context.idHeader, context.requestId);
+    this.span?.propagate(headers);
+  }
+
+  /** Notes the final status. A redirect ends here, because clients that follow it drop its body or never read it. */
+  answered(status: number): void {
+    this.status = status;
+    if (REDIRECTS.has(status)) this.end();
+  }
+
+  /** Records the call, as failed if there is an `errorType`. Only the first call counts. Never throws. */
+  end(errorType?: string): void {
+    if (this.ended) return;
+    this.ended = true;
+    const durationMs = performance.now() - this.startedAt;
+    this.errorType = errorType;
+    try {
+      this.setUps.record(this, durationMs);
+      this.span?.end();
+    } catch (cause) {
+      this.setUps.failed(cause);
+    }
+  }
+}

@@ -1,0 +1,68 @@
+import { createReport } from '../kit/faults.js';
+import { checkOptions, type OptionRules, rule } from '../kit/options.js';
+import { scopeOf } from '../meter/scope.js';
+import type { Meter } from '../meter/types.js';
+import { ClientMetrics } from './client-metrics.js';
+import { createHostFilter, FORWARD_TO_RULE, type ForwardTo } from './forward-to.js';
+import { hookNodeClient } from './node-client.js';
+import { type SetUp, SetUps } from './set-ups.js';
+import { hookUndici } from './undici-client.js';
+
+/** Options of {@link instrumentOutgoing}. */
+export interface OutgoingOptions {
+  /** Records every call as `http.client.request.duration`. Default: none, so only the ID is forwarded. */
+  meter?: Meter;
+  /**
+   * The hosts that get the request ID, such as `api.internal`, `*.svc.local` or `127.0.0.1:4000`, or a predicate
+   * that is given each call's URL. `[]` forwards to none.
+   */
+  forwardTo: ForwardTo;
+}
+
+const RULES: OptionRules = { meter: rule.meter, forwardTo: rule.required(FORWARD_TO_RULE) };
+
+// Registered, so that every copy of reqmeter in the process uses one set of hooks and no call is seen twice.
+const HOOKS: unique symbol = Symbol.for('reqmeter.outgoing');
+
+interface Hooks {
+  setUps: SetUps;
+  readonly removers: readonly (() => void)[];
+}
+
+const shared = globalThis as { [HOOKS]?: Hooks };
+
+function installHooks(): Hooks {
+  const current = (): SetUps => hooks.setUps;
+  const hooks: Hooks = { setUps: new SetUps([]), removers: [hookNodeClient(current), hookUndici(current)] };
+  return hooks;
+}
+
+/**
+ * Times the calls made with `fetch`, undici, node:http and node:https, and gives the request ID to the hosts listed.
+ *
+ * @returns A function that undoes it. Calls in flight are still recorded.
+ * @example
+ * instrumentOutgoing({ meter, forwardTo: ['*.svc.local'] });
+ */
+export function instrumentOutgoing(options: OutgoingOptions): () => void {
+  checkOptions('instrumentOutgoing()', options, RULES);
+  const scope = options.meter && scopeOf(options.meter);
+  const report = scope?.registry.report ?? createReport();
+  const setUp: SetUp = {
+    metrics: scope && new ClientMetrics(scope),
+    forwardsTo: createHostFilter(options.forwardTo, report),
+    report,
+  };
+
+  shared[HOOKS] ??= installHooks();
+  const hooks = shared[HOOKS];
+  hooks.setUps = new SetUps([...hooks.setUps.all, setUp]);
+
+  return () => {
+    if (!hooks.setUps.all.includes(setUp)) return;
+    hooks.setUps = new SetUps(hooks.setUps.all.filter((other) => other !== setUp));
+    if (hooks.setUps.all.length > 0) return;
+    for (const remove of hooks.removers) remove();
+    delete shared[HOOKS];
+  };
+}

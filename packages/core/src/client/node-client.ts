@@ -1,0 +1,100 @@
+import { Agent, ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import { DEFAULT_PORTS } from '../kit/http.js';
+import { beforeMethod } from '../kit/patch.js';
+import { Call } from './call.js';
+import { destinationOf, normalHost, type Origin, originOf } from './destination.js';
+import { CANCELLED, failureType, TIMED_OUT } from './failure.js';
+import { headerOf, pendingHeaders } from './node-headers.js';
+import { pinContext } from './pin-context.js';
+import type { SetUps } from './set-ups.js';
+
+/** Set in the options of a request with which a sink delivers. That is no call of the app's. */
+const DELIVERY = Symbol.for('reqmeter.delivery');
+
+function peerOf(request: ClientRequest, options: RequestOptions | undefined): Origin {
+  const scheme = request.protocol === 'https:' ? 'https' : 'http';
+  const host = normalHost(request.host);
+  if (options?.port) return { scheme, host, port: Number(options.port) };
+  // Only an agent is told the port. The Host header has it too, unless the caller made that name another host.
+  const url = `${scheme}://${headerOf(request, 'host') ?? ''}`;
+  const named = URL.canParse(url) ? originOf(url) : undefined;
+  return named?.host === host ? named : { scheme, host, port: DEFAULT_PORTS[scheme] };
+}
+
+/** Ends `call` when `request` ends. It adds no listener, since one for `response` or `error` changes what Node does. */
+function follow(request: ClientRequest, call: Call): void {
+  let response: IncomingMessage | undefined;
+  let timedOut = false;
+  let givenUp: string | undefined;
+
+  function onResponse(message: IncomingMessage): void {
+    response = message;
+    call.httpVersion = message.httpVersion;
+    call.answered(message.statusCode as number);
+    // The parser pushes `null` after the last byte, whether or not the caller ever reads the body.
+    beforeMethod(message, 'push', (chunk) => {
+      if (chunk === null && message.complete) call.end();
+    });
+  }
+
+  function onClose(): void {
+    if (response?.complete) call.end();
+    else call.end(givenUp ?? (response?.errored ? failureType(response.errored) : CANCELLED));
+  }
+
+  beforeMethod(request, 'emit', (event, subject) => {
+    if (event === 'response') onResponse(subject as IncomingMessage);
+    else if (event === 'timeout') timedOut = true;
+    else if (event === 'error') call.end(givenUp ?? failureType(subject));
+    else if (event === 'close') onClose();
+    else if (event === 'upgrade' || event === 'connect') {
+      onResponse(subject as IncomingMessage);
+      call.end();
+    }
+  });
+  // Node reports the caller's own `destroy()` as ECONNRESET, as if the server had hung up.
+  beforeMethod(request, 'destroy', (error) => {
+    if (timedOut) givenUp ??= TIMED_OUT;
+    givenUp ??= error ? failureType(error) : CANCELLED;
+    if (response === undefined) call.end(givenUp);
+  });
+  // Redirects and retries start in these listeners.
+  pinContext(request, 'emit', call.context);
+}
+
+/**
+ * Sees every request of node:http and node:https, and returns a function that stops.
+ * The hooks are on prototypes, so it does not matter how or when a module got hold of `request` or `get`.
+ */
+export function hookNodeClient(current: () => SetUps): () => void {
+  const seen = new WeakSet<ClientRequest>();
+
+  function begin(request: ClientRequest, options?: RequestOptions): void {
+    const setUps = current();
+    try {
+      // Agents that tunnel hand each other stand-ins for a request.
+      if (!(request instanceof ClientRequest) || seen.has(request)) return;
+      seen.add(request);
+      if (options && DELIVERY in options) return;
+      const call = new Call(setUps, 'node', request.method, destinationOf(peerOf(request, options), request.path));
+      follow(request, call);
+      call.start(pendingHeaders(request));
+    } catch (cause) {
+      setUps.failed(cause);
+    }
+  }
+
+  function beginWithoutAgent(this: ClientRequest): void {
+    begin(this);
+  }
+
+  const removers = [
+    beforeMethod(Agent.prototype, 'addRequest', begin),
+    // With `createConnection`, or an agent not built on Node's, a request is seen at its socket or its first write.
+    beforeMethod(ClientRequest.prototype, 'onSocket', beginWithoutAgent),
+    beforeMethod(ClientRequest.prototype, '_implicitHeader', beginWithoutAgent),
+  ];
+  return () => {
+    for (const remove of removers) remove();
+  };
+}

@@ -1,0 +1,9 @@
+import type { Context } from '../context/context.js';
+import { contextStore } from '../context/store.js';
+import { patchMethod } from '../kit/patch.js';
+
+/** Makes a method of one object run in `context` for good, if the method exists. */
+export function pinContext(target: object, name: string, context: Context | undefined): void {
+  const store = contextStore();
+  patchMethod(target, name, (original, self, args) => store.run(context, Reflect.apply, original, self, args));
+}

@@ -1,2 +1,0 @@
-export { parseJson } from './json.js';
-export { readTextFile } from './text-file.js';

@@ -1,0 +1,47 @@
+/** Any method. */
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+/** Stands in for one call of a method. It decides whether and how to call `original`. */
+export type Around<This, Args> = (original: Method, self: This, args: Args) => unknown;
+
+function nothingToUndo(): void {}
+
+/**
+ * Sends each call of a method through `around`, if the method exists.
+ *
+ * @returns A function that undoes it. If another library has wrapped the method since, its wrapper stays, and ours
+ * stays beneath it, passing calls straight on and holding nothing of `around`.
+ */
+export function patchMethod<This = unknown, Args extends unknown[] = unknown[]>(
+  target: object,
+  key: string | symbol,
+  around: Around<This, Args>,
+): () => void {
+  const methods = target as Record<string | symbol, unknown>;
+  const original = methods[key] as Method;
+  if (typeof original !== 'function') return nothingToUndo;
+  const wasOwn = Object.hasOwn(target, key);
+  let active: typeof around | undefined = around;
+  function patched(this: This, ...args: Args): unknown {
+    return active ? active(original, this, args) : original.apply(this, args);
+  }
+  methods[key] = patched;
+  return () => {
+    active = undefined;
+    if (methods[key] !== patched) return;
+    if (wasOwn) methods[key] = original;
+    else delete methods[key];
+  };
+}
+
+/** Like {@link patchMethod}, for a `listener` that only hears of each call before it is made. It must not throw. */
+export function beforeMethod<This, Args extends unknown[]>(
+  target: object,
+  key: string,
+  listener: (this: This, ...args: Args) => void,
+): () => void {
+  return patchMethod<This, Args>(target, key, (original, self, args) => {
+    listener.apply(self, args);
+    return original.apply(self, args);
+  });
+}

@@ -1,1 +1,0 @@
-export { instrumentOutgoing, type OutgoingOptions } from './instrument-outgoing.js';

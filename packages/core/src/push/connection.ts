@@ -1,0 +1,120 @@
+import { forgetAtExit, runAtExit } from '../kit/exit.js';
+import type { ServerAddress } from './address.js';
+import { connectDatagram, connectStream, isRefusal, type Link, type SocketLink } from './links.js';
+import { Resolver, type ResolverOptions } from './resolver.js';
+
+const NO_ANSWER = 'no answer before the deadline';
+
+interface ConnectionOptions extends ResolverOptions {
+  readonly idleTimeoutMs: number;
+}
+
+/** The socket to one server. It opens on demand, follows DNS, and closes when it stalls or has been idle. */
+export class Connection implements Link {
+  private readonly address: ServerAddress;
+  private readonly options: ConnectionOptions;
+  private readonly resolver: Resolver | undefined;
+  private link: SocketLink | undefined;
+  /** The IP address or path that `link` goes to. */
+  private peer = '';
+  private connecting = false;
+  private abandoned = false;
+  private processIsEnding = false;
+  private idleTimer: NodeJS.Timeout | undefined;
+
+  constructor(address: ServerAddress, options: ConnectionOptions) {
+    this.address = address;
+    this.options = options;
+    this.resolver = address.protocol === 'unix' ? undefined : new Resolver(address.host, options);
+    runAtExit(this.noteEnding);
+  }
+
+  /** Makes sure of a socket to the server's current address, trying each address once. */
+  async open(): Promise<void> {
+    clearTimeout(this.idleTimer);
+    this.abandoned = false;
+    const { address } = this;
+    const peers = address.protocol === 'unix' ? [address.path] : await (this.resolver as Resolver).resolve();
+    if (this.link?.usable && this.peer === peers[0]) return;
+    let failure: unknown = new Error(NO_ANSWER);
+    for (const peer of peers) {
+      if (this.abandoned) break;
+      try {
+        return await this.connect(peer);
+      } catch (error) {
+        failure = error;
+        this.link?.destroy();
+        this.resolver?.distrust(peer);
+      }
+    }
+    throw failure;
+  }
+
+  /** Sends over the socket that `open` has just made sure of. */
+  async send(payloads: readonly Buffer[]): Promise<void> {
+    const link = this.link as SocketLink;
+    try {
+      await this.withinTimeout(link, link.send(payloads));
+    } catch (error) {
+      // A refused datagram leaves its socket as good as a new one.
+      if (!isRefusal(error)) link.destroy();
+      this.resolver?.distrust(this.peer);
+      throw error;
+    } finally {
+      const { idleTimeoutMs } = this.options;
+      if (idleTimeoutMs > 0 && link.usable) this.idleTimer = setTimeout(() => link.destroy(), idleTimeoutMs).unref();
+    }
+  }
+
+  /**
+   * Gives up what would hold the process even on an unreferenced socket: connecting, and a blocked write.
+   * Giving up a write loses it, so that is left alone while the process has other work.
+   */
+  abandon(): void {
+    this.abandoned = true;
+    if (this.connecting || this.processIsEnding) this.link?.destroy(new Error(NO_ANSWER));
+  }
+
+  close(): void {
+    forgetAtExit(this.noteEnding);
+    this.abandoned = true;
+    clearTimeout(this.idleTimer);
+    this.link?.destroy();
+  }
+
+  private readonly noteEnding = (): void => {
+    this.processIsEnding = true;
+  };
+
+  private async connect(peer: string): Promise<void> {
+    const { address } = this;
+    this.link?.destroy();
+    this.peer = peer;
+    if (address.protocol === 'unix') this.link = connectStream({ path: peer });
+    else if (address.protocol === 'tcp') this.link = connectStream({ host: peer, port: address.port });
+    else this.link = connectDatagram(peer, address.port);
+    this.connecting = true;
+    try {
+      await this.withinTimeout(this.link, this.link.connected);
+    } finally {
+      this.connecting = false;
+    }
+  }
+
+  private async withinTimeout(link: SocketLink, work: Promise<unknown>): Promise<void> {
+    const { timeoutMs } = this.options;
+    const giveUp = (): void =>
+      link.destroy(Object.assign(new Error(`no progress in ${timeoutMs} ms`), { code: 'ETIMEDOUT' }));
+    // If the app itself held up the event loop, the outcome is waiting to be read: allow it one more turn.
+    let lastTurn: NodeJS.Immediate | undefined;
+    const timer = setTimeout(() => {
+      lastTurn = setImmediate(giveUp);
+    }, timeoutMs).unref();
+    try {
+      await work;
+    } finally {
+      clearTimeout(timer);
+      clearImmediate(lastTurn);
+    }
+  }
+}

@@ -1,0 +1,197 @@
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { Backoff } from '../kit/backoff.js';
+import { messageOf } from '../kit/errors.js';
+import type { OptionRules } from '../kit/options.js';
+import { type ServerAddress, urlOf } from './address.js';
+import { Connection } from './connection.js';
+import type { DeliveryCounters } from './counters.js';
+import { isRefusal, type Link, streamLink } from './links.js';
+import { isWritable, PUSH_RULES, type PushOptions } from './options.js';
+import { type Payload, PayloadQueue } from './queue.js';
+
+const MIN_BACKOFF_MS = 100;
+// One batch is small enough for a receiver's socket buffer, and for the app not to notice it being sent.
+const BATCH_BYTES = 65_536;
+const BATCH_PAYLOADS = 32;
+const SLOW_BATCH_MS = 10;
+
+interface OutboxOptions extends PushOptions {
+  /** Sends a batch again if it may not have arrived. Only for formats where a repeat is harmless. Default: `false`. */
+  readonly resend?: boolean;
+}
+
+/**
+ * A bounded queue of bytes for one destination, with DNS, reconnects and backoff. It knows no wire format.
+ * Everything pushed ends up in `counters` as sent or dropped; counting it as created is the caller's job.
+ */
+export class Outbox {
+  /** The rules for {@link PushOptions}, to spread into a sink's own. */
+  static readonly rules: OptionRules = PUSH_RULES;
+  /** The server's URL, the same however its address was given. */
+  readonly label: string;
+  private readonly counters: DeliveryCounters;
+  private readonly link: Link;
+  /** `undefined` for a link that was handed to us, which is not ours to open, time out or close. */
+  private readonly connection: Connection | undefined;
+  private readonly maxBytes: number;
+  private readonly resend: boolean;
+  private readonly backoff: Backoff;
+  private readonly queue = new PayloadQueue();
+  private inFlight: readonly Payload[] = [];
+  /** For each flush in progress, how to end it and the last payload that it waits for. */
+  private readonly flushes = new Map<() => void, number>();
+  private endPause: (() => void) | undefined;
+  private lastError: Error | undefined;
+  private running = false;
+  private closed = false;
+
+  constructor(
+    to: ServerAddress | NodeJS.WritableStream | Link,
+    counters: DeliveryCounters,
+    options: OutboxOptions = {},
+  ) {
+    const { timeoutMs = 2000, idleTimeoutMs = 0, dnsTtlMs = 30_000, fallbackIp, lookup } = options;
+    this.counters = counters;
+    this.maxBytes = options.maxQueueBytes ?? 4 * 2 ** 20;
+    this.resend = options.resend ?? false;
+    this.backoff = new Backoff(MIN_BACKOFF_MS, options.maxBackoffMs ?? 5000);
+    if (isWritable(to) || 'send' in to) {
+      this.label = 'its destination';
+      this.link = isWritable(to) ? streamLink(to) : to;
+    } else {
+      this.label = urlOf(to as ServerAddress);
+      this.connection = new Connection(to as ServerAddress, { timeoutMs, idleTimeoutMs, dnsTtlMs, fallbackIp, lookup });
+      this.link = this.connection;
+    }
+  }
+
+  /** Queues one packet of `count` lines. Sending starts later in this turn of the event loop. */
+  push(bytes: Buffer, count: number): void {
+    if (this.closed) {
+      this.counters.dropped(count, 'closed');
+      return;
+    }
+    this.queue.add(bytes, count);
+    if (!this.running) void this.run();
+    this.trim();
+  }
+
+  /** Resolves when what is queued now has gone, when an attempt to send it fails, or at the deadline. */
+  flush(deadline?: AbortSignal): Promise<void> {
+    if (!this.running || this.closed || deadline?.aborted) return Promise.resolve();
+    return new Promise((resolve) => {
+      const end = (): void => {
+        deadline?.removeEventListener('abort', end);
+        this.flushes.delete(end);
+        if (deadline?.aborted && this.flushes.size === 0) this.connection?.abandon();
+        resolve();
+      };
+      deadline?.addEventListener('abort', end);
+      this.flushes.set(end, this.queue.lastSerial);
+      this.endPause?.();
+    });
+  }
+
+  /** Flushes, counts what is left as dropped, and releases the socket. */
+  async close(deadline?: AbortSignal): Promise<void> {
+    // At the deadline the books must balance at once: the caller does not wait for this promise any longer.
+    deadline?.addEventListener('abort', this.shutDown);
+    await this.flush(deadline);
+    deadline?.removeEventListener('abort', this.shutDown);
+    this.shutDown();
+  }
+
+  private readonly shutDown = (): void => {
+    const left = [...this.inFlight, ...this.queue.take(Infinity)];
+    this.closed = true;
+    this.inFlight = [];
+    this.drop(left, 'closed');
+    this.connection?.close();
+    this.endPause?.();
+    this.endFlushes(Infinity);
+  };
+
+  private async run(): Promise<void> {
+    this.running = true;
+    let slow = false;
+    while (this.queue.first) {
+      // Writes back to back would hold a finished process until a slow server had read the whole queue.
+      await (slow ? sleep(1, undefined, { ref: false }) : nextTurn());
+      if (this.closed) break;
+      const startedAt = performance.now();
+      try {
+        await this.connection?.open();
+        await this.sendBatch();
+        slow = performance.now() - startedAt > SLOW_BATCH_MS;
+        this.backoff.reset();
+        this.endFlushes(this.queue.first?.serial ?? Infinity);
+      } catch (error) {
+        if (!this.closed) await this.recover(error);
+      }
+    }
+    this.running = false;
+    this.endFlushes(Infinity);
+  }
+
+  private async sendBatch(): Promise<void> {
+    // Small batches are a courtesy, which a queue that is filling up cannot afford. But a large batch that is
+    // sent again after each timeout might never get through a slow link.
+    const behind = !this.resend && this.queue.bytes > this.maxBytes / 2;
+    const batch = behind ? this.queue.take(this.queue.bytes / 2) : this.queue.take(BATCH_BYTES, BATCH_PAYLOADS);
+    if (batch.length === 0) return;
+    this.inFlight = batch;
+    const startedAt = performance.now();
+    try {
+      await this.link.send(batch.map((payload) => payload.bytes));
+      this.counters.sent(countOf(this.inFlight), performance.now() - startedAt);
+      this.lastError = undefined;
+    } catch (error) {
+      this.remember(error);
+      // Nobody listens on a UDP port. Waiting would not tell us when somebody does, so the next batch goes on time.
+      if (isRefusal(error)) return this.drop(this.inFlight, 'refused');
+      if (this.resend && this.connection) this.queue.putBack(this.inFlight);
+      else this.drop(this.inFlight, 'send_failed');
+      throw error;
+    } finally {
+      this.inFlight = [];
+    }
+  }
+
+  private async recover(error: unknown): Promise<void> {
+    const cause = this.remember(error);
+    this.trim();
+    this.endFlushes(Infinity);
+    const pause = new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, this.backoff.next()).unref();
+      this.endPause = () => resolve(clearTimeout(timer));
+    });
+    this.counters.warn('ERR_REQMETER_UNREACHABLE', `cannot send to ${this.label}: ${explain(cause)}`, cause);
+    await pause;
+    if (this.queue.first) this.counters.retried++;
+  }
+
+  private remember(error: unknown): Error {
+    this.lastError = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
+    return this.lastError;
+  }
+
+  private trim(): void {
+    if (this.queue.bytes > this.maxBytes) this.drop(this.queue.trim(this.maxBytes), 'queue_full');
+  }
+
+  private drop(payloads: readonly Payload[], cause: string): void {
+    this.counters.dropped(countOf(payloads), cause, this.lastError);
+  }
+
+  private endFlushes(beforeSerial: number): void {
+    for (const [end, serial] of this.flushes) if (serial < beforeSerial) end();
+  }
+}
+
+function countOf(payloads: readonly Payload[]): number {
+  return payloads.reduce((sum, payload) => sum + payload.count, 0);
+}
+
+function explain(error: NodeJS.ErrnoException): string {
+  return error.code === 'EPROTOTYPE' ? 'it is a datagram socket, which Node cannot open by itself' : error.message;
+}

@@ -1,1 +1,0 @@
-export { collectRuntimeMetrics, type RuntimeMetricsOptions } from './collect.js';

@@ -1,0 +1,66 @@
+import { incomingId, isValidId } from '../context/request-id.js';
+import { uuid } from '../context/uuid.js';
+import { ReqmeterError, show } from '../kit/errors.js';
+import { runSyncCallback } from '../kit/faults.js';
+import type { NodeRequest } from '../kit/http.js';
+import type { Plan } from './plan.js';
+
+/** A request, as far as choosing its ID goes. */
+export interface Identified {
+  readonly req: NodeRequest;
+  readonly appRequest: unknown;
+  readonly plan: Plan;
+  readonly context: { requestId: string };
+  /** The valid ID that the client sent, trusted or not. The header no longer has it once it is overwritten. */
+  offeredId: string | undefined;
+}
+
+function isTrusted({ plan, appRequest }: Identified): boolean {
+  const { trust } = plan.settings;
+  return typeof trust === 'function'
+    ? Boolean(runSyncCallback('requestId.trust', plan.report, trust, appRequest))
+    : trust;
+}
+
+function newId({ settings, report }: Plan): string {
+  const { generate } = settings;
+  if (generate === undefined) return uuid();
+  const made: unknown = runSyncCallback('requestId.generate', report, () => generate() ?? '');
+  // A counter is a natural generator, so a number is taken as its digits.
+  const id = Number.isFinite(made) ? String(made) : made;
+  if (isValidId(id)) return id;
+  if (made !== undefined) {
+    const message = `requestId.generate must return 1 to 255 visible ASCII characters, none of "'\\<>; got ${show(made)}`;
+    report(new ReqmeterError('ERR_REQMETER_INVALID_ID', message));
+  }
+  return uuid();
+}
+
+function assign(request: Identified, id: string): void {
+  request.context.requestId = id;
+  request.req.headers[request.plan.settings.idHeaderKey] = id;
+}
+
+/** Keeps the client's ID if it is valid and trusted, or else makes one, and writes it to the request's own header. */
+export function chooseId(request: Identified): void {
+  const offered = incomingId(request.req, request.plan.settings.idHeaderKey);
+  request.offeredId = offered;
+  assign(request, offered !== undefined && isTrusted(request) ? offered : newId(request.plan));
+}
+
+/**
+ * Applies a further layer's ID options. They change the ID only where they would have given
+ * another kind of ID, because earlier log lines already carry this one.
+ */
+export function reviewId(request: Identified, previous: Plan): void {
+  const before = previous.settings;
+  const after = request.plan.settings;
+  const newHeader = after.idHeaderKey !== before.idHeaderKey;
+  const newGenerator = after.generate !== before.generate;
+  if (!newHeader && !newGenerator && after.trust === before.trust) return;
+
+  const madeHere = request.context.requestId !== request.offeredId;
+  if (newHeader) request.offeredId = incomingId(request.req, after.idHeaderKey) ?? request.offeredId;
+  if (request.offeredId !== undefined && isTrusted(request)) assign(request, request.offeredId);
+  else assign(request, madeHere && !newGenerator ? request.context.requestId : newId(request.plan));
+}

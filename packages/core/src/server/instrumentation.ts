@@ -1,0 +1,96 @@
+import { FOLLOWER } from '../context/carrier.js';
+import { createReport, type Report, runSyncCallback } from '../kit/faults.js';
+import { type NodeRequest, type NodeResponse, pathOf } from '../kit/http.js';
+import { checkOptions, invalidOption } from '../kit/options.js';
+import { NAME_RULE } from '../meter/declare.js';
+import { scopeOf } from '../meter/scope.js';
+import { FollowedRequest } from './followed-request.js';
+import { type IgnoreRule, INSTRUMENT_RULES, type InstrumentOptions } from './options.js';
+import { type Layer, Plan } from './plan.js';
+import { type OpaqueOptions, overridesOf } from './settings.js';
+import type { TrackedRequest } from './tracked-request.js';
+
+/** One `instrument`, `named` or `wrap`, ready for requests. This is all that an adapter needs. */
+export interface Instrumentation {
+  /**
+   * Starts following a request, or applies these options to one that is already followed. Never throws.
+   *
+   * @param res The response. Until a call gives it, the request only has its ID.
+   * @param appRequest What callbacks get as the request. Default: `req`.
+   */
+  enter(req: NodeRequest, res?: NodeResponse, appRequest?: unknown): TrackedRequest;
+}
+
+type Carrier = NodeRequest & { [FOLLOWER]?: FollowedRequest; originalUrl?: string };
+type IgnoreTest = (url: string, appRequest: unknown, report: Report) => boolean;
+
+function ignoreTest(option: NonNullable<OpaqueOptions['ignore']>): IgnoreTest {
+  const rules: IgnoreRule<unknown>[] = [option].flat();
+  const paths = new Set(rules.filter((each) => typeof each === 'string'));
+  const predicates = rules.filter((each) => typeof each === 'function');
+  // With the g or y flag, `test` would start where the last request's match ended.
+  const patterns = rules
+    .filter((each) => typeof each === 'object')
+    .map((pattern) => new RegExp(pattern.source, pattern.flags.replace(/[gy]/g, '')));
+  return (url, appRequest, report) => {
+    const path = pathOf(url);
+    return (
+      paths.has(path) ||
+      patterns.some((pattern) => pattern.test(path)) ||
+      predicates.some((predicate) => runSyncCallback('ignore', report, predicate, appRequest))
+    );
+  };
+}
+
+/**
+ * Checks an adapter's options and prepares them for requests. Apps use an adapter or `wrap` instead.
+ *
+ * @param caller The function to blame in errors, such as `'instrument()'`.
+ * @param route For a single route, its name. Default: the options are for a whole app.
+ */
+export function createInstrumentation<Req, Res, EarlyReq>(
+  caller: string,
+  options: InstrumentOptions<Req, Res, EarlyReq> | undefined,
+  route?: { name: string },
+): Instrumentation {
+  if (route && !NAME_RULE.test(route.name)) throw invalidOption(caller, 'name', route.name, NAME_RULE);
+  checkOptions(caller, options, INSTRUMENT_RULES);
+  const checked = (options ?? {}) as OpaqueOptions;
+  const name = route?.name;
+  const scope = checked.meter && scopeOf(checked.meter);
+  const report = scope?.registry.report ?? createReport();
+  const isIgnored = checked.ignore === undefined ? undefined : ignoreTest(checked.ignore);
+  const overrides = overridesOf(checked);
+
+  const counting: Layer = { name, scope, report, overrides: isIgnored ? { ...overrides, ignored: false } : overrides };
+  const ignoring: Layer = { name, scope, report, overrides: { ...overrides, ignored: true } };
+  const countingFirst = new Plan(counting);
+  const ignoringFirst = isIgnored ? new Plan(ignoring) : countingFirst;
+
+  function begin(req: Carrier, appRequest: unknown): FollowedRequest {
+    const ignored = isIgnored?.(req.originalUrl ?? req.url ?? '', appRequest, report);
+    const request = new FollowedRequest(req, appRequest, ignored ? ignoringFirst : countingFirst);
+    req[FOLLOWER] = request;
+    return request;
+  }
+
+  function join(request: FollowedRequest, appRequest: unknown): void {
+    const { plan } = request;
+    if (plan.has(counting) || plan.has(ignoring)) return;
+    request.adopt(plan.after(isIgnored?.(request.exchange.url, appRequest, plan.report) ? ignoring : counting));
+  }
+
+  return {
+    enter(req: Carrier, res, appRequest = req) {
+      const known = req[FOLLOWER];
+      const request = known ?? begin(req, appRequest);
+      try {
+        if (known) join(known, appRequest);
+        if (res) request.attach(res);
+      } catch (cause) {
+        request.reportInternal(cause);
+      }
+      return request;
+    },
+  };
+}

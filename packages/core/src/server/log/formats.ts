@@ -1,0 +1,98 @@
+import { show } from '../../kit/errors.js';
+import type { NodeRequest, NodeResponse } from '../../kit/http.js';
+import { type AccessLogEntry, ENTRY_KEYS } from './entry.js';
+
+/** Renders an entry as one line, without the line break. */
+export type LogFormat = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => string;
+
+type Token = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => unknown;
+
+const COMBINED =
+  ':remoteAddress - - [:clfTime] ":method :path HTTP/:httpVersion" :status :bytes ' +
+  '":req[referer]" ":req[user-agent]" :requestId';
+
+const TOKEN = /:([a-zA-Z]+)(?:\[([^\]]+)\])?/g;
+const UNSAFE_IN_QUOTES = /[\p{Cc}\u2028\u2029"\\]/gu;
+const UNSAFE_BARE = /[\p{Cc}\s"\\]/gu;
+
+/** Completes "It must be ..." for the `format` option. */
+export const FORMAT_RULE: string =
+  `'json', 'combined' or a one-line template with any of ${ENTRY_KEYS.map((key) => `:${key}`).join(' ')} ` +
+  ':clfTime :httpVersion :req[header] :res[header] :field[name]';
+
+function escapeCharacter(character: string): string {
+  const code = character.charCodeAt(0);
+  return code > 0xff ? `\\u${code.toString(16).padStart(4, '0')}` : `\\x${code.toString(16).padStart(2, '0')}`;
+}
+
+function asJson(value: unknown): string | undefined {
+  try {
+    return JSON.stringify(value);
+  } catch {
+    // A bigint or a cycle should cost its own field's shape, not the whole line.
+    return JSON.stringify(typeof value === 'bigint' ? String(value) : show(value));
+  }
+}
+
+function jsonLine(entry: AccessLogEntry): string {
+  let line: string;
+  try {
+    line = JSON.stringify(entry);
+  } catch {
+    const defined = Object.entries(entry).filter(([, value]) => asJson(value) !== undefined);
+    line = `{${defined.map(([key, value]) => `${JSON.stringify(key)}:${asJson(value)}`).join(',')}}`;
+  }
+  // Legal in JSON, but some log readers break lines at them.
+  return line.replace(
+    /[\u0085\u2028\u2029]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+function clfTime(entry: AccessLogEntry): string {
+  const [, day, month, year, time] = new Date(entry.time).toUTCString().split(' ');
+  return `${day}/${month}/${year}:${time} +0000`;
+}
+
+function tokenFor(name: string, argument: string | undefined): Token | undefined {
+  if (argument === undefined) {
+    if (name === 'httpVersion') return (_entry, req) => req.httpVersion;
+    return ENTRY_KEYS.includes(name) ? (entry) => entry[name] : undefined;
+  }
+  const header = argument.toLowerCase();
+  if (name === 'req') return (_entry, req) => req.headers[header];
+  if (name === 'res') return (_entry, _req, res) => res.getHeader(header);
+  return name === 'field' ? (entry) => entry[argument] : undefined;
+}
+
+function escaped(token: Token, unsafe: RegExp): LogFormat {
+  return (entry, req, res) => {
+    const value = token(entry, req, res);
+    if (value == null || value === '') return '-';
+    return (typeof value === 'object' ? (asJson(value) ?? '-') : String(value)).replace(unsafe, escapeCharacter);
+  };
+}
+
+function compileTemplate(template: string): LogFormat | undefined {
+  const parts: LogFormat[] = [];
+  let end = 0;
+  let quoted = false;
+  for (const match of template.matchAll(TOKEN)) {
+    const literal = template.slice(end, match.index);
+    if (literal.split('"').length % 2 === 0) quoted = !quoted;
+    end = match.index + match[0].length;
+    const token = tokenFor(match[1] as string, match[2]);
+    if (match[0] === ':clfTime') parts.push(() => literal, clfTime);
+    else if (token) parts.push(() => literal, escaped(token, quoted ? UNSAFE_IN_QUOTES : UNSAFE_BARE));
+    else return undefined;
+  }
+  if (parts.length === 0 || /[\r\n]/.test(template)) return undefined;
+  const tail = template.slice(end);
+  return (entry, req, res) => parts.reduce((line, part) => line + part(entry, req, res), '') + tail;
+}
+
+/** The format with this name or template, or `undefined` if it breaks {@link FORMAT_RULE}. */
+export function compileFormat(format: string): LogFormat | undefined {
+  if (format === 'json') return jsonLine;
+  return compileTemplate(format === 'combined' ? COMBINED : format);
+}

@@ -1,0 +1,75 @@
+import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import { type OptionRule, type OptionRules, rule } from '../kit/options.js';
+import type { Meter, Tags } from '../meter/types.js';
+import { ACCESS_LOG_RULE, type AccessLogOption } from './log/access-log.js';
+
+/** How a request gets its ID. */
+export interface RequestIdOptions<Req = NodeRequest> {
+  /** The header that is read and written, in any letter case. Default: `'X-Request-ID'`. */
+  header?: string;
+  /** Echoes the ID in the response. Default: `true`. */
+  response?: boolean;
+  /** Keeps a valid incoming ID. Default: `true`. */
+  trust?: boolean | ((req: Req) => boolean);
+  /** Makes a new ID. Default: a random UUID, as from `crypto.randomUUID`. */
+  generate?: () => string;
+}
+
+/** An exact path, a pattern for the path, or a predicate. */
+export type IgnoreRule<Req = NodeRequest> = string | RegExp | ((req: Req) => boolean);
+
+/**
+ * Options for a whole app or for one route. A route's options override the app's.
+ *
+ * @typeParam Req What `tags` and `route` get as the request.
+ * @typeParam Res What they get as the response.
+ * @typeParam EarlyReq What `ignore` and `trust` get, since they run as the request arrives.
+ */
+export interface InstrumentOptions<Req = NodeRequest, Res = NodeResponse, EarlyReq = Req> {
+  /** Where measurements go. Default: none, so only the ID, the context and the log work. */
+  meter?: Meter;
+  requestId?: RequestIdOptions<EarlyReq>;
+  /** Requests that get an ID but no metrics and no log line. Default: none. */
+  ignore?: IgnoreRule<EarlyReq> | readonly IgnoreRule<EarlyReq>[];
+  /** Extra tags, or a function called when the request ends. Keep their values few. Default: none. */
+  tags?: Tags | ((req: Req, res: Res) => Tags | undefined);
+  /** Overrides the route template. A function is called when the request ends. Default: the framework's template. */
+  route?: string | ((req: Req, res: Res) => string | undefined);
+  /** `true` for JSON lines on stdout, a function that takes each entry, or a format and stream. Default: `false`. */
+  accessLog?: AccessLogOption;
+  /** Records request and response body sizes. Default: `false`. */
+  sizes?: boolean;
+  /** Adds a `Server-Timing` header with the time until the response headers. Default: `false`. */
+  serverTiming?: boolean;
+  /** The methods that are tag values; others become `_OTHER`. Default: those of RFC 9110, PATCH and QUERY. */
+  knownMethods?: readonly string[];
+}
+
+const TOKEN_RULE: OptionRule = {
+  expected: "an HTTP token: letters, digits and any of !#$%&'*+-.^_`|~",
+  test: (value) => typeof value === 'string' && /^[\w!#$%&'*+.^`|~-]+$/.test(value),
+};
+
+const IGNORE_RULE = rule.either(
+  { expected: "a path that starts with '/'", test: (value) => typeof value === 'string' && value.startsWith('/') },
+  { expected: 'a RegExp', test: (value) => Object.prototype.toString.call(value) === '[object RegExp]' },
+  rule.callback,
+);
+
+/** What {@link InstrumentOptions} accepts. */
+export const INSTRUMENT_RULES: OptionRules = {
+  meter: rule.meter,
+  requestId: rule.object({
+    header: TOKEN_RULE,
+    response: rule.boolean,
+    trust: rule.either(rule.boolean, rule.callback),
+    generate: rule.callback,
+  }),
+  ignore: rule.either(IGNORE_RULE, { ...rule.listOf(IGNORE_RULE), expected: 'a list of those' }),
+  tags: rule.either(rule.tags, rule.callback),
+  route: rule.either(rule.text, rule.callback),
+  accessLog: ACCESS_LOG_RULE,
+  sizes: rule.boolean,
+  serverTiming: rule.boolean,
+  knownMethods: rule.listOf(TOKEN_RULE),
+};

@@ -1,0 +1,91 @@
+import type { Context } from '../context/context.js';
+import { messageOf } from '../kit/errors.js';
+import { runSyncCallback } from '../kit/faults.js';
+import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import { type AccessLogEntry, ENTRY_KEYS } from './log/entry.js';
+import type { Plan } from './plan.js';
+import type { Measured } from './request-metrics.js';
+import type { ResponseObserver } from './response/observer.js';
+import type { Settings } from './settings.js';
+
+/** Everything known about a request that has ended. */
+export interface Ended extends Measured {
+  readonly req: NodeRequest;
+  readonly response: ResponseObserver | undefined;
+  readonly context: Context;
+  readonly plan: Plan;
+  readonly ignored: boolean;
+  readonly error: unknown;
+}
+
+const UNMATCHED = 'unmatched';
+const MAX_ERROR_LENGTH = 1000;
+
+function routeOf(request: Ended, option: Settings['route']): string | undefined {
+  const { plan, appRequest, appResponse } = request;
+  const route =
+    typeof option === 'function' ? runSyncCallback('route', plan.report, option, appRequest, appResponse) : option;
+  return typeof route === 'string' && route !== '' ? route : request.context.route;
+}
+
+function entryFor(request: Ended, route: string, durationMs: number): AccessLogEntry {
+  const { exchange, context } = request;
+  const { errorType, status } = exchange;
+  const { traceId, ownFields } = context;
+  const entry: AccessLogEntry = {
+    time: new Date().toISOString(),
+    requestId: context.requestId,
+    method: exchange.method,
+    path: exchange.path,
+    route,
+    name: context.name,
+    status,
+    aborted: exchange.aborted,
+    durationMs: Math.round(durationMs * 1000) / 1000,
+    remoteAddress: exchange.remoteAddress,
+  };
+  const sizes = request.response?.sizes;
+  if (sizes) entry.bytes = sizes.response(status);
+  if (errorType !== undefined) {
+    const message = messageOf(request.error).slice(0, MAX_ERROR_LENGTH);
+    entry.error = errorType === '_OTHER' ? message : `${errorType}: ${message}`;
+  }
+  if (traceId !== undefined) entry.traceId = traceId;
+  for (const key in ownFields) {
+    if (!ENTRY_KEYS.includes(key)) entry[key] = ownFields[key];
+  }
+  return entry;
+}
+
+/** Hands an ended request to its meters, its access log and its span. */
+export function publish(request: Ended, durationMs: number): void {
+  const { plan, context, exchange } = request;
+  const { settings } = plan;
+  const logged = !request.ignored && !settings.ignored;
+  const measured = !request.ignored && plan.measured.length > 0;
+  const route = logged || measured ? routeOf(request, settings.route) : context.route;
+
+  if (measured) {
+    for (const meter of plan.measured) {
+      if (!meter.scope.isRecording()) continue;
+      const own = meter.settings.route === settings.route ? route : routeOf(request, meter.settings.route);
+      meter.record(request, own ?? UNMATCHED, durationMs);
+    }
+  }
+  if (context.span) {
+    const { status, aborted } = exchange;
+    context.span.end({
+      exchange,
+      route,
+      name: context.name,
+      status,
+      aborted,
+      error: request.error,
+      ignored: !measured,
+    });
+  }
+  if (logged && settings.accessLog) {
+    const entry = entryFor(request, route ?? UNMATCHED, durationMs);
+    settings.accessLog(entry, request.req, request.response?.res as NodeResponse, plan.report);
+  }
+}

@@ -1,0 +1,53 @@
+import type { NodeRequest, NodeResponse } from '../../kit/http.js';
+import { CLIENT_LEFT } from '../../meter/http-definitions.js';
+
+type Write = (this: NodeResponse, ...args: unknown[]) => unknown;
+
+function byteLength(chunk: unknown, encoding: unknown): number {
+  if (typeof chunk !== 'string') return ArrayBuffer.isView(chunk) ? chunk.byteLength : 0;
+  return Buffer.byteLength(chunk, typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8');
+}
+
+/** Counts the body bytes of one request and its response, without reading or delaying either. */
+export class BodySizes {
+  private read = 0;
+  private written = 0;
+  private readonly req: NodeRequest;
+
+  constructor(req: NodeRequest, res: NodeResponse) {
+    this.req = req;
+    const methods = res as unknown as Record<'write' | 'end', Write>;
+    const sizes = this;
+    // HTTP/2's `end` calls `write`, and its chunk must count once.
+    let inside = false;
+    for (const name of ['write', 'end'] as const) {
+      const original = methods[name];
+      methods[name] = function (...args) {
+        if (inside || res.writableEnded) return original.apply(this, args);
+        sizes.written += byteLength(args[0], args[1]);
+        inside = true;
+        try {
+          return original.apply(this, args);
+        } finally {
+          inside = false;
+        }
+      };
+    }
+  }
+
+  /** Counts a chunk that the app has read. */
+  noteRead(chunk: unknown): void {
+    this.read += byteLength(chunk, this.req.readableEncoding);
+  }
+
+  /** The declared length, since the app need not read a body; or else what it did read. */
+  request(aborted: boolean): number {
+    const declared = Number(this.req.headers['content-length']);
+    return Number.isSafeInteger(declared) && declared >= 0 && !(aborted && !this.req.complete) ? declared : this.read;
+  }
+
+  /** What the app wrote, unless the response is of a kind whose body Node discards. */
+  response(status: number): number {
+    return this.req.method === 'HEAD' || status === 204 || status === 304 || status === CLIENT_LEFT ? 0 : this.written;
+  }
+}

@@ -1,0 +1,75 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { NodeResponse } from '../../kit/http.js';
+
+// Node takes other code paths once setHeader has been called: on Node 20 it then merges repeated headers of a list
+// given to writeHead. So a header joins whatever the app passes to writeHead, in the same shape, and is set on the
+// response only when the app passes nothing.
+
+/** The headers argument of `writeHead`: an object, a flat list or a list of pairs. */
+export type HeadersArgument = OutgoingHttpHeaders | unknown[] | null | undefined;
+
+function nameIn(headers: OutgoingHttpHeaders, key: string): string | undefined {
+  for (const name in headers) {
+    if (name.length === key.length && name.toLowerCase() === key) return name;
+  }
+  return undefined;
+}
+
+function listHas(headers: unknown[], key: string): boolean {
+  const names = Array.isArray(headers[0])
+    ? headers.map((pair) => (pair as unknown[] | undefined)?.[0])
+    : headers.filter((_, index) => index % 2 === 0);
+  return names.some((name) => String(name).toLowerCase() === key);
+}
+
+function appended(headers: unknown[], name: string, value: string): unknown[] {
+  return Array.isArray(headers[0]) ? [...headers, [name, value]] : [...headers, name, value];
+}
+
+/**
+ * Adds a header unless the app has set it. The app's own object is never changed.
+ *
+ * @param key `name` in lower case.
+ * @returns The argument to pass on to `writeHead`.
+ */
+export function withHeader(
+  res: NodeResponse,
+  headers: HeadersArgument,
+  name: string,
+  key: string,
+  value: string,
+): HeadersArgument {
+  if (res.hasHeader(key)) return headers;
+  if (headers == null) {
+    res.setHeader(name, value);
+    return headers;
+  }
+  if (Array.isArray(headers)) return listHas(headers, key) ? headers : appended(headers, name, value);
+  if (nameIn(headers, key) !== undefined) return headers;
+  // Not a spread: on Node 20, adding to a spread copy makes a new hidden class each time.
+  const all = Object.assign({}, headers);
+  all[name] = value;
+  return all;
+}
+
+/** Adds an entry to `Server-Timing`, after the app's own. Returns the argument to pass on to `writeHead`. */
+export function withServerTiming(res: NodeResponse, headers: HeadersArgument, elapsedMs: number): HeadersArgument {
+  const key = 'server-timing';
+  const entry = `total;dur=${elapsedMs.toFixed(1)}`;
+  const after = (existing: unknown): string => [existing, entry].flat().join(', ');
+
+  if (Array.isArray(headers) && listHas(headers, key)) {
+    const pairs = Array.isArray(headers[0]);
+    const flat = pairs ? headers.flat() : [...headers];
+    const at = flat.findLastIndex((name, index) => index % 2 === 0 && String(name).toLowerCase() === key);
+    if (pairs) return headers.with(at / 2, [flat[at], after(flat[at + 1])]);
+    return flat.with(at + 1, after(flat[at + 1]));
+  }
+  if (headers != null && !Array.isArray(headers)) {
+    const name = nameIn(headers, key);
+    if (name !== undefined) return { ...headers, [name]: after(headers[name]) };
+  }
+  if (!res.hasHeader(key)) return withHeader(res, headers, 'Server-Timing', key, entry);
+  res.setHeader('Server-Timing', after(res.getHeader(key)));
+  return headers;
+}

@@ -1,0 +1,128 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import { CLIENT_LEFT } from '../../meter/http-definitions.js';
+import { onConnectionClose } from './connection.js';
+import type { EndDetector, EndListener } from './end-detector.js';
+import { onRawResponse } from './upgrade.js';
+
+const CONNECTION_FAULT = /^(HPE_|ECONNRESET|EPIPE|ERR_HTTP_REQUEST_TIMEOUT)/;
+
+function codeOf(error: unknown): string {
+  return String((error as NodeJS.ErrnoException | null)?.code);
+}
+
+/** Node itself answers a request whose body is too slow or malformed. One that just stops has nobody to answer. */
+function statusFromNode(code: string): number {
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') return 408;
+  return code.startsWith('HPE_') && code !== 'HPE_INVALID_EOF_STATE' ? 400 : CLIENT_LEFT;
+}
+
+/**
+ * Follows an HTTP/1 response. Its own fields cannot be trusted for this: `statusCode` can be changed after it was
+ * sent, `headersSent` is true before anything is, and `finish` fires even when the last write failed.
+ */
+export class Http1EndDetector implements EndDetector {
+  private readonly req: IncomingMessage;
+  private readonly res: ServerResponse;
+  private readonly socket: Socket;
+  private readonly listener: EndListener;
+  /** The status in the response head; 0 before there is one. */
+  private status = 0;
+  /** The connection's byte count before this response; infinite while the response may not write. */
+  private bytesBefore = Infinity;
+  /** True once the whole response is with the operating system. */
+  private handedOver = false;
+  private stopWaiting: (() => void) | undefined;
+  private stopSniffing: (() => void) | undefined;
+
+  constructor(req: IncomingMessage, res: ServerResponse, listener: EndListener) {
+    const { socket } = req;
+    this.req = req;
+    this.res = res;
+    this.socket = socket;
+    this.listener = listener;
+    if (res.headersSent) {
+      this.status = res.statusCode;
+      this.bytesBefore = 0;
+    }
+    if (socket.destroyed || (this.status !== 0 && res.writableFinished)) {
+      // It ended in earlier middleware, so no event will come. Routing gets one turn to name it.
+      this.handedOver = res.writableFinished;
+      setImmediate(() => this.closed());
+      return;
+    }
+    const detached = res.socket === null;
+    // A pipelined response that is still queued hears nothing when the connection closes.
+    if (detached) this.stopWaiting = onConnectionClose(socket, () => this.closed());
+    if (req.headers.upgrade !== undefined) this.watchUpgrade(req, detached);
+  }
+
+  headWritten(): void {
+    this.status = this.res.statusCode;
+    if (this.res.socket) this.bytesBefore = this.socket.bytesWritten;
+    if (this.status === 101) this.listener.end(101, false);
+  }
+
+  observe(event: string | symbol): void {
+    const { socket } = this;
+    if (event === 'prefinish') {
+      this.handedOver = socket.writableLength === 0 && socket.writable;
+    } else if (event === 'finish') {
+      if (this.handedOver || !(socket.destroyed || socket.errored)) this.completed();
+      else this.cut();
+    } else if (event === 'close') {
+      this.closed();
+    } else if (event === 'socket' && this.status !== 0) {
+      this.bytesBefore = socket.bytesWritten;
+    }
+  }
+
+  isDisconnect(error: unknown): boolean {
+    const { socket } = this;
+    if (error != null && (error === socket.errored || error === this.res.errored))
+      return CONNECTION_FAULT.test(codeOf(error));
+    // `aborted` alone is not enough: it is also set when the app stops reading the body and goes on to answer.
+    return this.req.aborted && socket.destroyed;
+  }
+
+  stop(): void {
+    this.stopWaiting?.();
+    this.stopSniffing?.();
+  }
+
+  private watchUpgrade(req: IncomingMessage & { upgrade?: boolean; ws?: unknown }, detached: boolean): void {
+    if (detached && req.upgrade && typeof req.ws === 'object') {
+      // express-ws shakes hands first and then shows the app a response that goes nowhere.
+      setImmediate(() => this.listener.end(101, false));
+    } else if (typeof this.socket.write === 'function') {
+      this.stopSniffing = onRawResponse(this.socket, (status) => {
+        // While an earlier pipelined response holds the connection, the status line is its own.
+        if (this.status === 0 && (req.upgrade || this.res.socket)) this.listener.end(status, false);
+      });
+    }
+  }
+
+  private closed(): void {
+    if (this.handedOver || this.sentWholeBody()) this.completed();
+    else this.cut();
+  }
+
+  private completed(): void {
+    this.listener.end(this.status || this.res.statusCode, false);
+  }
+
+  private cut(): void {
+    const { socket, res } = this;
+    if (res.errored) this.listener.fail(res.errored);
+    const headersWentOut = this.status !== 0 && socket.bytesWritten > this.bytesBefore;
+    this.listener.end(headersWentOut ? this.status : statusFromNode(codeOf(socket.errored)), true);
+  }
+
+  // A client that has all of a declared length may hang up before a piped source gets round to calling `end`.
+  private sentWholeBody(): boolean {
+    const head = (this.res as { _header?: unknown })._header;
+    if (typeof head !== 'string' || this.socket.errored || this.res.writableEnded) return false;
+    const declared = /\r\ncontent-length: (\d+)\r\n/i.exec(head)?.[1];
+    return declared !== undefined && this.socket.bytesWritten - this.bytesBefore >= head.length + Number(declared);
+  }
+}

@@ -1,0 +1,70 @@
+import { followerOf } from '../context/carrier.js';
+import type { RequestContext } from '../context/context.js';
+
+/** Names the route on demand, for an adapter that would otherwise have to do so at every step. */
+export interface RouteSource {
+  /** The full template so far, or `undefined` if nothing has matched. */
+  route(): string | undefined;
+}
+
+/** A request as an adapter sees it. Unlike its context it holds Node's request, so keep it no longer than that. */
+export interface TrackedRequest extends RequestContext {
+  /** The adapter's answer to "which route matched". */
+  matched: string | RouteSource | undefined;
+  /** The framework's request, for the `tags` and `route` callbacks. Default: Node's. */
+  appRequest: unknown;
+  /** The framework's response, for the same callbacks. Default: Node's. */
+  appResponse: unknown;
+  /** The name and options now in force, as a token for `restore`. */
+  checkpoint(): object;
+  /** Takes back the name and options of a route that passed the request on. The ID stays. */
+  restore(checkpoint: object): void;
+  /** Runs the rest of the app inside this request's context. */
+  run<T>(next: () => T): T;
+}
+
+/**
+ * What `enter` gave for a request, or `undefined` if it is not instrumented.
+ *
+ * @param req A request or response of Node or any framework, or a Koa context.
+ */
+export function trackedRequestOf(req: object): TrackedRequest | undefined {
+  return followerOf(req) as TrackedRequest | undefined;
+}
+
+/** Lets an adapter read and write a request's context through the request itself. */
+export abstract class ContextView {
+  abstract readonly context: RequestContext;
+
+  get requestId(): string {
+    return this.context.requestId;
+  }
+
+  get route(): string | undefined {
+    return this.context.route;
+  }
+
+  set route(template: string | undefined) {
+    this.context.route = template;
+  }
+
+  get name(): string | undefined {
+    return this.context.name;
+  }
+
+  get traceId(): string | undefined {
+    return this.context.traceId;
+  }
+
+  set traceId(id: string | undefined) {
+    this.context.traceId = id;
+  }
+
+  get fields(): RequestContext['fields'] {
+    return this.context.fields;
+  }
+
+  get tags(): RequestContext['tags'] {
+    return this.context.tags;
+  }
+}

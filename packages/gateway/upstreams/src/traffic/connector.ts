@@ -1,0 +1,37 @@
+import type * as Undici from 'undici';
+import type { TlsOptions } from '../tls.js';
+import { loadUndici } from './undici.js';
+
+/** The options of an upstream that concern its connections, with defaults filled in. */
+export interface ConnectionSettings {
+  readonly tls?: boolean | TlsOptions;
+  readonly connectTimeoutMs: number;
+  readonly timeoutMs: number;
+  readonly idleTimeoutMs: number;
+}
+
+/** Makes the connections to peers. */
+export interface Connector {
+  /** The origin of a peer as the peer itself would write it: without a default port. */
+  originOf(address: string): string;
+  /** A pool with one connection for each request in flight, so that nothing queues. */
+  open(address: string, connectTimeoutMs?: number): Undici.Dispatcher;
+}
+
+/** Loads undici, so that a missing one is an error at set-up. */
+export function createConnector({ tls, timeoutMs, idleTimeoutMs, connectTimeoutMs }: ConnectionSettings): Connector {
+  const undici = loadUndici();
+  const tlsOptions = typeof tls === 'object' ? tls : {};
+  const originOf = (address: string): string => new URL(`${tls ? 'https' : 'http'}://${address}`).origin;
+  return {
+    originOf,
+    open: (address, timeout = connectTimeoutMs) =>
+      new undici.Pool(originOf(address), {
+        connect: { ...tlsOptions, timeout },
+        headersTimeout: timeoutMs,
+        bodyTimeout: idleTimeoutMs,
+        // The default differs between undici 7 and 8.
+        allowH2: false,
+      }),
+  };
+}

@@ -1,0 +1,56 @@
+import type { Exchange, Series } from '@reqmeter/core/kit';
+import type { NotableRequest, RequestKind } from './overview/types.js';
+import { copyOf } from './text.js';
+
+/** Each kind has a list of its own, so that a scanner's 404s cannot push out a rare 500. */
+const KEPT_PER_KIND = 100;
+const MAX_TEXT_LENGTH = 255;
+
+/** The latest requests that failed, were slow or got a 4xx status. */
+export class LatestRequests {
+  readonly slowMs: number;
+  private readonly byKind: Record<RequestKind, NotableRequest[]> = { failed: [], slow: [], rejected: [] };
+  private serial = 0;
+
+  constructor(slowMs: number) {
+    this.slowMs = slowMs;
+  }
+
+  /** Newest first. */
+  list(): NotableRequest[] {
+    return Object.values(this.byKind)
+      .flat()
+      .sort((a, b) => b.serial - a.serial);
+  }
+
+  /** What to call with each request of one series of the duration metric. */
+  watch(tags: Series['tags']): (durationMs: number, exchange: Exchange) => void {
+    const { route = '' } = tags;
+    const status = Number(tags.status);
+    const aborted = tags.status_class === 'aborted';
+    const rejected = status >= 400 && status < 500;
+    return (durationMs, exchange) => {
+      // Frameworks answer 4xx by throwing, and that is not a failure.
+      const failed = aborted || status >= 500 || (exchange.errorType !== undefined && !rejected);
+      const slow = durationMs >= this.slowMs;
+      if (!failed && !slow && !rejected) return;
+      const kind = failed ? 'failed' : slow ? 'slow' : 'rejected';
+      const list = this.byKind[kind];
+      if (list.length === KEPT_PER_KIND) list.shift();
+      list.push({
+        serial: ++this.serial,
+        kind,
+        time: Date.now(),
+        requestId: exchange.requestId ?? '',
+        traceId: exchange.traceId && copyOf(exchange.traceId, MAX_TEXT_LENGTH),
+        method: exchange.method,
+        path: copyOf(exchange.path, MAX_TEXT_LENGTH),
+        route,
+        status,
+        aborted,
+        durationMs,
+        errorType: exchange.errorType && copyOf(exchange.errorType, MAX_TEXT_LENGTH),
+      });
+    };
+  }
+}

@@ -1,0 +1,51 @@
+import { HTTP_METRICS, type SinkHost } from '@reqmeter/core/kit';
+import { REQUEST_DURATION } from '../history/catalog.js';
+import type { History } from '../history/history.js';
+import type { LatestRequests } from '../latest-requests.js';
+import { oneOf, optional } from '../query/parameter.js';
+import { TAG_FILTER } from '../query/tag-filter.js';
+import { describeHealth } from './health.js';
+import { describeMetrics } from './metric-charts.js';
+import { describeRuntime, isRuntimeMetric } from './runtime-charts.js';
+import { RANGES, Timeline } from './timeline.js';
+import { describeTraffic } from './traffic.js';
+import type { Overview, RangeName } from './types.js';
+
+/** The traffic charts say it better, so these are drawn only when searched for. */
+const TRAFFIC_METRICS = [REQUEST_DURATION, HTTP_METRICS.requests.name, HTTP_METRICS.active.name];
+
+/** What a dashboard knows. */
+export interface Sources {
+  readonly history: History;
+  readonly latest: LatestRequests;
+  readonly startedAt: number;
+  host: SinkHost | undefined;
+}
+
+/** Everything that the page shows, for its choice of `range`, route (`query`) and metrics (`search`). */
+export async function overview(sources: Sources, parameters: URLSearchParams): Promise<Overview> {
+  const { history, latest, startedAt, host } = sources;
+  const range = optional(parameters, 'range', oneOf(Object.keys(RANGES) as RangeName[])) ?? '5m';
+  const filter = optional(parameters, 'query', TAG_FILTER) ?? [];
+  const search = parameters.get('search')?.trim().toLowerCase() ?? '';
+
+  const timeline = new Timeline(history, range, startedAt);
+  const durations = history.catalog.find(REQUEST_DURATION, 'timing');
+  const custom = history.catalog.metrics.filter(({ name }) =>
+    search ? name.toLowerCase().includes(search) : !TRAFFIC_METRICS.includes(name) && !isRuntimeMetric(name),
+  );
+  return {
+    service: host?.tags.service,
+    now: timeline.now,
+    startedAt,
+    hasTraffic: durations !== undefined,
+    stepMs: timeline.grid.stepMs,
+    times: timeline.times,
+    ...(await describeTraffic(durations?.series ?? [], filter, timeline)),
+    slowMs: latest.slowMs,
+    requests: latest.list(),
+    runtime: await describeRuntime(history.catalog, timeline),
+    custom: await describeMetrics(custom, timeline),
+    health: host && describeHealth(host.meter.stats(), history),
+  };
+}

@@ -1,0 +1,90 @@
+// How to tell what @opentelemetry/instrumentation-http and -undici already cover. They have no API for the question.
+import { channel } from 'node:diagnostics_channel';
+import http from 'node:http';
+import https from 'node:https';
+import type { Context, Span } from '@opentelemetry/api';
+import type { NodeRequest } from '@reqmeter/core';
+import type { Exchange, OutgoingCall } from '@reqmeter/core/kit';
+import type { Api } from './api.js';
+
+/** What instrumentation-http leaves in the context for frameworks. It reads `route` as the response closes. */
+export interface RpcMetadata {
+  readonly type: string;
+  readonly span: Span;
+  route?: string;
+}
+
+interface Wrapper {
+  readonly name: string;
+  readonly __original?: Wrapper;
+}
+
+/** What the SDK's spans show beyond the API. SDK 1 calls the scope a library. */
+interface SdkSpan extends Span {
+  readonly kind?: number;
+  readonly instrumentationScope?: { readonly name: string };
+  readonly instrumentationLibrary?: { readonly name: string };
+}
+
+const RPC_METADATA = Symbol.for('OpenTelemetry SDK Context Key RPC_METADATA');
+const WRAPPER_NAMES: ReadonlySet<string> = new Set(['incomingRequest', 'outgoingRequest', 'httpsOutgoingRequest']);
+
+// Shared by all sinks, since only the first sink's tracer sees a request.
+const timedElsewhere = new WeakSet<Exchange>();
+const claimed = new WeakSet<RpcMetadata>();
+
+/** Notes that one of them records the duration of this request or call. */
+export function markTimedElsewhere(exchange: Exchange): void {
+  timedElsewhere.add(exchange);
+}
+
+/** True if recording the duration would count it twice. */
+export function isTimedElsewhere(exchange: Exchange): boolean {
+  return timedElsewhere.has(exchange);
+}
+
+function isWrapped(method: Wrapper | undefined): boolean {
+  return method?.__original !== undefined && (WRAPPER_NAMES.has(method.name) || isWrapped(method.__original));
+}
+
+/** The metadata of the request that is starting. Each is given once: a request injected into another has none. */
+export function claimMetadata(context: Context): RpcMetadata | undefined {
+  const metadata = context.getValue(RPC_METADATA) as RpcMetadata | undefined;
+  if (metadata?.type !== 'http' || claimed.has(metadata)) return undefined;
+  claimed.add(metadata);
+  return metadata;
+}
+
+/** True if instrumentation-http sees this request, for when there is no context manager to hold its metadata. */
+export function coversRequest(req: NodeRequest): boolean {
+  const { socket, upgrade } = req as { socket: { server?: { emit: Wrapper } } | null; upgrade?: boolean };
+  return req.httpVersionMajor === 1 && !upgrade && isWrapped(socket?.server?.emit);
+}
+
+/**
+ * True if this call came through instrumentation-http's wrapper, which makes its client span the active one.
+ * A module that took `request` before the wrapper was there goes round it.
+ *
+ * @param requestSpan The span of the request that makes the call.
+ */
+export function coversNodeCall(api: Api, call: OutgoingCall, requestSpan: Span | undefined): boolean {
+  if (call.client !== 'node') return false;
+  const span: SdkSpan | undefined = api.trace.getActiveSpan();
+  const scope = span?.instrumentationScope ?? span?.instrumentationLibrary;
+  if (scope) return span?.kind === api.SpanKind.CLIENT && scope.name === '@opentelemetry/instrumentation-http';
+  if (!isWrapped(call.scheme === 'https' ? https.request : http.request)) return false;
+  // A span that is not sampled shows nothing but its identity.
+  return span === undefined ? !hasContextManager(api) : span !== requestSpan;
+}
+
+/** True if instrumentation-undici sees this call. It listens on undici's channel while enabled, and skips `CONNECT`. */
+export function coversUndiciCall({ client, method }: OutgoingCall): boolean {
+  if (client !== 'undici' || method === 'CONNECT') return false;
+  const { _subscribers: listeners = [] } = channel('undici:request:create') as { _subscribers?: { name: string }[] };
+  return listeners.some(({ name }) => name === 'bound onRequestCreated');
+}
+
+function hasContextManager({ context, ROOT_CONTEXT }: Api): boolean {
+  const probe = ROOT_CONTEXT.setValue(RPC_METADATA, undefined);
+  return context.with(probe, () => context.active() === probe);
+}

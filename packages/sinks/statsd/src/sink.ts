@@ -1,0 +1,100 @@
+import type { DeliveryStats, Sink } from '@reqmeter/core';
+import { DeliveryCounters, messageOf, Outbox, type Series } from '@reqmeter/core/kit';
+import { datadogEnvTags, parseTag } from './datadog-env.js';
+import {
+  checkLine,
+  type EventOptions,
+  eventLine,
+  type ServiceCheckOptions,
+  type ServiceStatus,
+} from './datadog-notices.js';
+import { type Destination, destinationsOf } from './destinations.js';
+import type { Tag } from './dialects.js';
+import { Format } from './format.js';
+import { clientTags } from './hot-shots.js';
+import { checkStatsdOptions, type StatsdOptions } from './options.js';
+import { PacketWriter } from './packet-writer.js';
+import { Recorders } from './recorders.js';
+
+/** The sink that {@link statsd} returns. Its methods never throw: a bad argument is counted and reported. */
+export interface StatsdSink extends Sink {
+  /** Sends a Datadog event. `text` defaults to the title. */
+  event(title: string, text?: string, options?: EventOptions): void;
+  /** Sends a Datadog service check. */
+  serviceCheck(name: string, status: ServiceStatus, options?: ServiceCheckOptions): void;
+  /** What became of this sink's lines. */
+  stats(): DeliveryStats;
+}
+
+function formatFor(options: StatsdOptions, destinations: readonly Destination[]): Format {
+  if (options.dialect !== 'datadog') return new Format('statsd()', options);
+  // Etsy's daemon also reads these tags, and over TCP it clears each byte's top bit, which can make a line feed.
+  const ascii = destinations.some(({ protocol }) => protocol === 'tcp');
+  // A hot-shots client has read the variables itself.
+  const defaultTags = options.client ? clientTags(options.client).map(parseTag) : datadogEnvTags(process.env);
+  return new Format('statsd()', options, { ascii, defaultTags });
+}
+
+/**
+ * A sink for StatsD servers. It connects when it first has something to send.
+ *
+ * @example
+ * const meter = createMeter({ service: 'shop', sinks: [statsd({ url: 'udp://statsd.internal', prefix: 'acme' })] });
+ */
+export function statsd(options: StatsdOptions = {}): StatsdSink {
+  checkStatsdOptions(options);
+  const { name = 'statsd', dialect, selfMetrics, statsIntervalMs } = options;
+  const { maxPacketBytes = 1432, flushIntervalMs = 100, resendGaugesMs = 0, packValues = false } = options;
+  const destinations = destinationsOf(options, process.env);
+  const format = formatFor(options, destinations);
+  const counters = new DeliveryCounters({ name, selfMetrics, intervalMs: statsIntervalMs });
+  const writers = destinations.map(
+    ({ to, framing }) =>
+      new PacketWriter(new Outbox(to, counters, options), counters, framing, { maxPacketBytes, flushIntervalMs }),
+  );
+  const recorders = new Recorders({ writers, counters, dialect: format.dialect, packValues });
+  let meterTags: Series['tags'] = {};
+  let resendTimer: NodeJS.Timeout | undefined;
+  let closed = false;
+
+  const addTags = (own: Series['tags']): Tag[] => format.tags({ ...meterTags, ...own });
+
+  function notify(subject: string, render: () => string): void {
+    if (closed) return;
+    try {
+      if (dialect !== 'datadog') throw new Error("only the 'datadog' dialect has them");
+      const line = render();
+      const writer = recorders.writerFor(subject);
+      writer.writeLine(line);
+      // The meter does not know of this line, so it would not flush for it as the process ends.
+      writer.flush();
+    } catch (error) {
+      counters.refuse(`cannot send an event or service check: ${messageOf(error)}`);
+    }
+  }
+
+  async function finish(step: 'flush' | 'close', deadline: AbortSignal): Promise<void> {
+    for (const writer of writers) writer.flush();
+    await Promise.all(writers.map(({ outbox }) => outbox[step](deadline)));
+  }
+
+  return {
+    name,
+    attach(host) {
+      meterTags = host.tags;
+      counters.start(host);
+      if (resendGaugesMs > 0) resendTimer ??= setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
+    },
+    bind: (series) => format.bind(series, meterTags, (line) => recorders.recorderFor(series.type, line)),
+    event: (title, text = title, details = {}) => notify(title, () => eventLine(title, text, details, addTags)),
+    serviceCheck: (check, status, details = {}) => notify(check, () => checkLine(check, status, details, addTags)),
+    flush: (deadline) => finish('flush', deadline),
+    close(deadline) {
+      closed = true;
+      clearInterval(resendTimer);
+      counters.stop();
+      return finish('close', deadline);
+    },
+    stats: () => counters.stats(),
+  };
+}

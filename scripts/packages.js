@@ -1,0 +1,38 @@
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+/** The checkout. */
+export const ROOT = fileURLToPath(new URL('..', import.meta.url));
+
+/** @param {string} folder */
+export function readManifest(folder) {
+  return JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+}
+
+/**
+ * @param {string} folder
+ * @returns {string[]} The folder if it is a package, or else the packages below it.
+ */
+function packagesIn(folder) {
+  if (existsSync(join(folder, 'package.json'))) return [folder];
+  const inner = readdirSync(folder, { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  return inner.filter(({ name }) => name !== 'node_modules').flatMap(({ name }) => packagesIn(join(folder, name)));
+}
+
+/** Every package. They are found on disk, so that a new one cannot escape the build or the checks. */
+export const PACKAGES = packagesIn(join(ROOT, 'packages')).map((folder) => ({
+  name: basename(folder),
+  folder,
+  manifest: readManifest(folder),
+}));
+
+/** What the root package offers: each entry's subpath, the package that it is built from, and its file's stem. */
+export const ENTRIES = PACKAGES.flatMap(({ name, folder }) =>
+  name === 'core'
+    ? [
+        { subpath: 'reqmeter', name, folder, stem: 'index' },
+        { subpath: 'reqmeter/kit', name, folder, stem: 'kit' },
+      ]
+    : [{ subpath: `reqmeter/${name}`, name, folder, stem: 'index' }],
+);
