@@ -1,6 +1,10 @@
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import { ENTRIES } from './scripts/packages.js';
+
+/** These change what is global to a process, such as OpenTelemetry's providers, so each gets its own. */
+const ALONE = ['test/{otel,outgoing,probes}/**/*.test.ts'];
 
 export default defineConfig({
   resolve: {
@@ -13,16 +17,26 @@ export default defineConfig({
   test: {
     testTimeout: 30_000,
     hookTimeout: 60_000,
-    maxWorkers: '100%',
+    // Many tests wait on a socket or another process.
+    maxWorkers: availableParallelism() + 1,
+    isolate: false,
+    setupFiles: ['test/support/fresh-modules.ts'],
     expect: { requireAssertions: true, poll: { timeout: 10_000, interval: 10 } },
     projects: [
       { extends: true, test: { name: 'unit', include: ['packages/{*,*/*}/test/**/*.test.ts'] } },
       {
         extends: true,
-        test: { name: 'integration', include: ['test/**/*.test.ts'], exclude: ['test/{system,rig}/**'] },
+        test: {
+          name: 'integration',
+          include: ['test/**/*.test.ts'],
+          exclude: ['test/system/**', '**/node_modules/**'],
+        },
       },
       // These need Debian packages: real receivers, nginx and Chromium.
-      { extends: true, test: { name: 'system', include: ['test/system/**/*.test.ts'], testTimeout: 120_000 } },
+      {
+        extends: true,
+        test: { name: 'system', include: ['test/system/**/*.test.ts'], testTimeout: 120_000, isolate: true },
+      },
     ],
   },
 });

@@ -1,8 +1,11 @@
-import { existsSync } from 'node:fs';
+import { cpSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { build } from 'tsdown';
 import { ENTRIES } from './packages.js';
+
+/** Loads a package's optional peer. It stays CommonJS, beside both builds, for the sake of apps' bundlers. */
+const PEER = 'peer.cjs';
 
 /**
  * Bundles one package into its own dist/: ES modules, CommonJS and the declarations of both.
@@ -19,10 +22,11 @@ export async function bundle({ name, folder, manifest }) {
     external: [/^@reqmeter\//],
     // Otherwise a type that only inner code uses leaves a bare import of an optional peer in the declarations.
     treeshake: { moduleSideEffects: 'no-external' },
-    // An app's bundler finds an optional peer only if the ES module build keeps `require` as it was written.
+    plugins: [
+      { name: 'peer', resolveId: (id) => (id.endsWith(`/${PEER}`) ? { id: `./${PEER}`, external: true } : null) },
+    ],
     outputOptions: (output) => ({
       ...output,
-      polyfillRequire: false,
       minifyInternalExports: false,
       advancedChunks: name === 'core' ? { groups: sharedByEntries } : undefined,
     }),
@@ -32,6 +36,7 @@ export async function bundle({ name, folder, manifest }) {
   const entry = ENTRIES.filter((each) => each.name === name).map(({ stem }) => `src/${stem}.ts`);
   await build({ ...options, entry, format: ['esm', 'cjs'], dts: { oxc: true } });
   if (manifest.bin) await build({ ...options, entry: ['src/cli.ts'], format: 'esm', dts: false, clean: false });
+  if (existsSync(join(folder, 'src', PEER))) cpSync(join(folder, 'src', PEER), join(folder, 'dist', PEER));
 }
 
 /** Core's entries only re-export. All its folders go in one file, so that no call within core crosses a module. */

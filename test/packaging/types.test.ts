@@ -17,7 +17,15 @@ const full = sharedFolder();
 beforeAll(() => {
   const compiler = ['typescript', '@types/node'];
   installBuild(createApp(bare), compiler);
-  installBuild(createApp(full), [...compiler, '@types/express', '@types/koa', '@koa/router', 'fastify']);
+  installBuild(createApp(full), [
+    ...compiler,
+    '@types/express',
+    '@types/koa',
+    '@koa/router',
+    'fastify',
+    '@types/express-serve-static-core',
+    'pino-http',
+  ]);
 });
 
 test('the programs use every subpath', () => {

@@ -167,6 +167,65 @@ describe.each(VERSIONS)('routes on Express $version', ({ version, express, Route
     expect(app.tags().map((tags) => tags.route_name)).toEqual([undefined, 'b', undefined, undefined]);
   });
 
+  test('keeps a route that did the work when middleware with no path answers', async () => {
+    const work = (_req, res, next) => next(void Object.assign(res.locals, { found: true }));
+    const render = (_req, res, next) => (res.locals.found ? res.sendStatus(200) : next());
+    const app = await serve((app) => {
+      app.all(version === '4' ? '*' : '/*any', pass);
+      app.all(version === '4' ? '/api/*' : '/api/*any', pass);
+      app.use('/inner', Router().get('/:id', work).use(render));
+      app.use(
+        '/posts',
+        Router()
+          .get('/missing', pass)
+          .get('/:id', named('post', { serverTiming: true }), work),
+      );
+      app.get('/files/:name', named('guard'), pass).use('/files', ok);
+      app.use('/posts', pass).use(pass, render, (req, res, next) => (req.url === '/static' ? ok(req, res) : next()));
+      app.use((req, res, next) => (req.query.own ? res.sendStatus(404) : next()));
+    });
+    await app.expectRoutes({
+      '/posts/1': '/posts/:id',
+      '/inner/1': '/inner/:id',
+      '/files/a': '/files/*',
+      '/static': 'unmatched',
+      '/nowhere?own=1': 'unmatched',
+      '/api/nowhere?own=1': 'unmatched',
+    });
+    expect(app.tags().map((tags) => tags.route_name)).toEqual(['post', ...Array(5).fill(undefined)]);
+    expect((await app.send('/posts/1')).headers).toHaveProperty('server-timing');
+  });
+
+  test("keeps it for the app's own 404, but not when nothing answers", async () => {
+    const app = await serve((app) => {
+      app.get('/posts/:id', pass).use((req, res, next) => (req.query.own ? res.sendStatus(404) : next()));
+    });
+    await app.expectRoutes({ '/posts/1?own=1': '/posts/:id', '/posts/1': 'unmatched' });
+  });
+
+  test.each([true, false])("leaves every layer Express's own next, with app-wide middleware: %s", async (appWide) => {
+    const nexts: unknown[] = [];
+    const note = (req, _res, next) => next(void nexts.push(next === req.next || next));
+    const app = await serve(
+      (app, options) => {
+        app.get('/a', note, named('a', options), note).use(note).use('/a', note).use(ok);
+      },
+      { appWide },
+    );
+    await app.send('/a');
+    expect(nexts).toEqual([nexts[1], expect.any(Function), true, true]);
+  });
+
+  test('sees an error from a route that was added after the first request', async () => {
+    const seen = observe();
+    const app = express().set('env', 'test').use(instrument(seen.options)).get('/early', ok);
+    const recorder = await routeRecorder(createServer(app), seen);
+    await recorder.send('/early');
+    app.get('/late', boom);
+    await recorder.expectRoutes({ '/late': '/late' });
+    expect(seen.tags('http.server.errors')).toMatchObject([{ route: '/late' }]);
+  });
+
   test('counts errors that go to the router itself, in an app with no error handler', async () => {
     const app = await serve((app) => {
       app.param('bad', (_req, _res, next) => next(new RangeError('bad')));
@@ -204,7 +263,7 @@ describe.each(VERSIONS)('routes on Express $version', ({ version, express, Route
   test('finds the mounts above instrumentation that is itself mounted', async () => {
     const app = await serve(
       (app, options) => {
-        app.use('/inner/:id', Router().use(instrument(options)).get('/a', ok));
+        app.use('/inner/:id', Router().use(instrument(options)).get('/a', ok).use('/outside', pass));
         app.use('/beside', instrument(options)).get('/beside/b', ok).get('/inner/:id/outside', ok);
       },
       { appWide: false },

@@ -154,6 +154,24 @@ describe.each([
     expect(app.tags().map((tags) => tags.route_name)).toEqual(Array(4).fill(undefined));
   });
 
+  test('keeps a route that did the work when other middleware answers', async () => {
+    const work = (ctx, next) => next(Object.assign(ctx.state, { found: true }));
+    const app = await serve((app) => {
+      app.use((ctx, next) => next().then(() => ctx.query.upstream && ok(ctx)));
+      app.use(new Router().all(version.endsWith('12') ? '/(.*)' : '/*any', pass).routes());
+      app.use(new Router().get('/posts/:id', named('post'), work).routes());
+      app.use(mount('/posts', pass));
+      app.use((ctx) => ctx.query.upstream || ((ctx.state.found || ctx.path === '/static') && ok(ctx)));
+    });
+    await app.expectRoutes({
+      '/posts/1': '/posts/:id',
+      '/posts/1?upstream=1': '/posts/:id',
+      '/static': 'unmatched',
+      '/nowhere': 'unmatched',
+    });
+    expect(app.tags().map((tags) => tags.route_name)).toEqual(['post', 'post', undefined, undefined]);
+  });
+
   test('finds the mounts above a named route with no app-wide middleware', async () => {
     const app = await serve(
       (app, options) =>

@@ -76,7 +76,7 @@ describe('reqmeter beside every peer and TypeScript 5', () => {
 
   beforeAll(async () => {
     // The ranges of development fit the oldest supported Node, which the newest release of a peer may not.
-    const others = [...PEERS, '@koa/router', '@types/express', '@types/koa', '@types/node'].map(ranged);
+    const others = [...PEERS, '@koa/router', 'pino-http', '@types/express', '@types/koa', '@types/node'].map(ranged);
     await install(createApp(app), tarballs.reqmeter.path, 'typescript@5', ...others);
   }, INSTALL_TIMEOUT_MS);
 

@@ -1,9 +1,10 @@
 // Toolkit names that the main entry has released. They stay for good; new ones go in kit.ts alone.
 
-import * as errors from './kit/errors.js';
+import * as describe from './kit/describe.js';
 import * as json from './kit/files/json.js';
 import * as textFile from './kit/files/text-file.js';
 import * as options from './kit/options.js';
+import * as peers from './kit/peers.js';
 import type * as exchange from './meter/exchange.js';
 import * as meter from './meter/meter.js';
 import type * as sink from './meter/sink.js';
@@ -30,7 +31,7 @@ export const checkOptions: typeof options.checkOptions = options.checkOptions;
 export const createInstrumentation: typeof instrumentation.createInstrumentation =
   instrumentation.createInstrumentation;
 /** @deprecated Import it from `reqmeter/kit`. */
-export const errorType: typeof errors.errorType = errors.errorType;
+export const errorType: typeof describe.errorType = describe.errorType;
 /** @deprecated Import `sinkHostFor` from `reqmeter/kit`. */
 export const hostOf: typeof meter.sinkHostFor = meter.sinkHostFor;
 /** @deprecated Import it from `reqmeter/kit`. */
@@ -38,9 +39,9 @@ export const invalidOption: typeof options.invalidOption = options.invalidOption
 /** @deprecated Import it from `reqmeter/kit`. */
 export const isRecord: typeof options.isRecord = options.isRecord;
 /** @deprecated Import it from `reqmeter/kit`. */
-export const loadPeer: typeof errors.loadPeer = errors.loadPeer;
+export const loadPeer: typeof peers.loadPeer = peers.loadPeer;
 /** @deprecated Import it from `reqmeter/kit`. */
-export const messageOf: typeof errors.messageOf = errors.messageOf;
+export const messageOf: typeof describe.messageOf = describe.messageOf;
 /** @deprecated Import it from `reqmeter/kit`. */
 export const parseAddress: typeof address.parseAddress = address.parseAddress;
 /** @deprecated Import it from `reqmeter/kit`. */
@@ -50,7 +51,7 @@ export const readTextFile: typeof textFile.readTextFile = textFile.readTextFile;
 /** @deprecated Import it from `reqmeter/kit`. */
 export const rule: typeof options.rule = options.rule;
 /** @deprecated Import it from `reqmeter/kit`. */
-export const show: typeof errors.show = errors.show;
+export const show: typeof describe.show = describe.show;
 /** @deprecated Import it from `reqmeter/kit`. */
 export const toAscii: typeof text.toAscii = text.toAscii;
 

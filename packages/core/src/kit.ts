@@ -1,17 +1,24 @@
 // `reqmeter/kit`: for those who write a sink or an adapter, reqmeter's own packages included. See docs/kit.md.
 
 export { Backoff } from './kit/backoff.js';
-export { errorType, loadPeer, messageOf, reasonOf, show } from './kit/errors.js';
+export { describeThrown, errorType, messageOf, reasonOf, show } from './kit/describe.js';
 export { parseJson } from './kit/files/json.js';
 export { readTextFile } from './kit/files/text-file.js';
 export { DEFAULT_PORTS } from './kit/http.js';
+export { NameSuggester } from './kit/nearest-name.js';
 export { OncePerMinute } from './kit/once-per-minute.js';
 export { checkOptions, invalidOption, isRecord, type OptionRule, type OptionRules, rule } from './kit/options.js';
+export { patchMethod } from './kit/patch.js';
+export { loadPeer } from './kit/peers.js';
+export { setRequestHeader } from './kit/request-headers.js';
+export { timers } from './kit/timers.js';
 export type { Exchange } from './meter/exchange.js';
 export { CLIENT_LEFT, HTTP_METRICS, httpSideOf, KNOWN_METHODS } from './meter/http-definitions.js';
 export { sinkHostFor } from './meter/meter.js';
 export { MemberWindow, type RecentMembers } from './meter/recent-members.js';
+export { expectMeter, warnOfUnusedSinks } from './meter/set-up-mistakes.js';
 export type { Recorder, Series, Sink, SinkHost } from './meter/sink.js';
+export { detached } from './meter/tags.js';
 export type * from './meter/tracer.js';
 export { parseAddress, type ServerAddress } from './push/address.js';
 export { DeliveryCounters, type DeliveryOptions } from './push/counters.js';

@@ -2,10 +2,12 @@ import { getHeapStatistics } from 'node:v8';
 import { collectRuntimeMetrics } from 'reqmeter';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { startScript } from '../../../test/support/processes.js';
+import { shareFakeTimers } from '../../../test/support/timers.js';
 import { recordedMeter } from './recorded.js';
 
 function useFakeTimers() {
   vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  shareFakeTimers('setInterval', 'clearInterval');
   onTestFinished(() => void vi.useRealTimers());
 }
 

@@ -1,5 +1,7 @@
-import { trackedRequestOf } from '@reqmeter/core/kit';
-import { type App, type Layer, layersOf, type Next } from './internals.js';
+import { ReqmeterError } from '@reqmeter/core';
+import { messageOf, trackedRequestOf } from '@reqmeter/core/kit';
+import { type Layer, layersOf, type Next } from './internals.js';
+import { UNKNOWN_MOUNT } from './templates.js';
 
 // Express says nothing about the mounts that a request passes, and restores `req.baseUrl` and `req.params` before an
 // error handler runs. Every layer is called through two methods of one prototype, so those are wrapped, when the first
@@ -7,8 +9,8 @@ import { type App, type Layer, layersOf, type Next } from './internals.js';
 
 /** Follows one request through the layers. */
 export interface LayerObserver {
-  /** Returns the `next` to give the layer. */
-  enterLayer(layer: Layer, next: Next): Next;
+  /** `next` is that of the layer's router. */
+  enterLayer(layer: Layer, next: Next): void;
   noteError(error: unknown): void;
 }
 
@@ -16,7 +18,6 @@ type HandleRequest = (this: Layer, req: object, res: object, next: Next) => unkn
 type HandleError = (this: Layer, error: unknown, req: object, res: object, next: Next) => unknown;
 
 const HOOKED = Symbol.for('reqmeter.express.hooked');
-const WITNESSED = Symbol.for('reqmeter.express.witnessed');
 const METHOD_NAMES = [
   ['handleRequest', 'handleError'],
   ['handle_request', 'handle_error'],
@@ -25,6 +26,15 @@ const METHOD_NAMES = [
 function observerOf(req: object): LayerObserver | undefined {
   const matched = trackedRequestOf(req)?.matched;
   return typeof matched === 'object' && 'enterLayer' in matched ? (matched as unknown as LayerObserver) : undefined;
+}
+
+/** Router internals that we do not know cost the request its route, and nothing else. */
+function giveUp(req: object, cause: unknown): void {
+  const request = trackedRequestOf(req);
+  if (request === undefined) return;
+  request.matched = UNKNOWN_MOUNT;
+  const message = `Could not follow a request through Express's routers: ${messageOf(cause)}`;
+  request.report(new ReqmeterError('ERR_REQMETER_INTERNAL', message, { cause }));
 }
 
 /** Whether requests through this layer are observed. */
@@ -43,10 +53,19 @@ export function hookLayer(layer: Layer | undefined): void {
 
   Object.defineProperty(prototype, HOOKED, { value: true });
   prototype[names[0]] = function (req, res, next) {
-    return handleRequest.call(this, req, res, observerOf(req)?.enterLayer(this, next) ?? next);
+    try {
+      observerOf(req)?.enterLayer(this, next);
+    } catch (cause) {
+      giveUp(req, cause);
+    }
+    return handleRequest.call(this, req, res, next);
   } satisfies HandleRequest;
   prototype[names[1]] = function (error, req, res, next) {
-    observerOf(req)?.noteError(error);
+    try {
+      observerOf(req)?.noteError(error);
+    } catch (cause) {
+      giveUp(req, cause);
+    }
     return handleError.call(this, error, req, res, next);
   } satisfies HandleError;
 }
@@ -59,16 +78,4 @@ export function hookTree(router: unknown, seen: Set<unknown> = new Set()): void 
     hookLayer(layer);
     hookTree(layer.handle, seen);
   }
-}
-
-/**
- * Gives an app a last error handler that only passes errors on. Those from `app.param`, `res.render` and a malformed
- * URL go to the router itself, so in an app with no later middleware they would reach no layer to be seen at.
- */
-export function addErrorWitness(app: App | undefined): void {
-  if (typeof app?.use !== 'function' || Object.hasOwn(app, WITNESSED)) return;
-  Object.defineProperty(app, WITNESSED, { value: true });
-  app.use(function reqmeterErrors(error: unknown, _req: unknown, _res: unknown, next: Next): void {
-    next(error);
-  });
 }

@@ -1,4 +1,4 @@
-import { type App, isMountedAtRoot, type Layer, layersOf, type RoutedRequest } from './internals.js';
+import { type App, isMountedAtRoot, type Layer, layersOf, type Route, type RoutedRequest } from './internals.js';
 import { declaredMount, type Place } from './place.js';
 import { mountTemplateOf } from './templates.js';
 
@@ -12,10 +12,38 @@ export interface Location {
 const MAX_DEPTH = 32;
 
 /** The request's apps, from the outermost to the current one. */
-export function appsOf(req: RoutedRequest): App[] {
+export function appsOf(req: Pick<RoutedRequest, 'app'>): App[] {
   const apps: App[] = [];
   for (let app = req.app; app && apps.length < MAX_DEPTH; app = app.parent) apps.unshift(app);
   return apps;
+}
+
+type Stack = readonly Layer[];
+
+/** For each layer or route at which a request has been joined, the routers that it is mounted inside. */
+const enclosing = new WeakMap<Layer | Route, Stack[]>();
+
+function stacksAbove(inner: Layer | Route, layers: Stack, depth = 0): Stack[] | undefined {
+  if (layers.some((layer) => layer === inner || layer.route === inner)) return [];
+  const below = (depth < MAX_DEPTH ? layers : []).flatMap((layer) => {
+    const stack = layersOf(layer.handle);
+    const found = stack && stacksAbove(inner, stack, depth + 1);
+    return found ? [found] : [];
+  });
+  return below.length === 0 ? undefined : [layers, ...below.flat()];
+}
+
+/** True if `layer` belongs to a router that has the router of `inner` mounted somewhere inside it. */
+export function isAround(layer: Layer, inner: Layer | Route, app: App | undefined): boolean {
+  let stacks = enclosing.get(inner);
+  if (stacks === undefined) {
+    const outerApps = appsOf({ app }).map((each) => layersOf(each) ?? []);
+    const own = outerApps.pop() ?? [];
+    // Not found means that a function hides its router, which is still somewhere inside the app.
+    stacks = [...outerApps, ...(stacksAbove(inner, own) ?? [own])];
+    enclosing.set(inner, stacks);
+  }
+  return stacks.some((stack) => stack.includes(layer));
 }
 
 function matchedText(layer: Layer, path: string): string | undefined {

@@ -10,13 +10,14 @@ const NEEDS_CURE = Number.parseInt(process.versions.v8, 10) < 13;
  * property is added, and every later access, by Express and Node too, misses V8's caches. Objects in hash-table mode
  * share one class. Deleting a property that is not the newest is what switches an object over.
  */
-export function stabilizeLayout(req: IncomingMessage, res: ServerResponse): void {
+export function useHashTables(req: IncomingMessage, res: ServerResponse): void {
   if (!NEEDS_CURE) return;
   reinsert(req, 'url');
   reinsert(res, 'sendDate');
 }
 
 function reinsert<T extends object>(target: T, key: keyof T): void {
-  const value = target[key];
-  if (Object.hasOwn(target, key) && Reflect.deleteProperty(target, key)) target[key] = value;
+  // Only a plain value on an object that can take it back, which a stub's may not be.
+  const own = Object.isExtensible(target) ? Object.getOwnPropertyDescriptor(target, key) : undefined;
+  if (own?.writable && own.enumerable && Reflect.deleteProperty(target, key)) target[key] = own.value;
 }

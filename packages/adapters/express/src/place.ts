@@ -27,6 +27,11 @@ export class Place {
     this.label = mountLabel(prefix);
   }
 
+  /** True for the template of a route declared here or further in. */
+  contains(template: string): boolean {
+    return template.startsWith(this.prefix);
+  }
+
   /** The full template of a route declared here. */
   template(route: Route): string {
     let template = this.routes.get(route);

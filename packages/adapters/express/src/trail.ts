@@ -1,26 +1,39 @@
 import type { ServerResponse } from 'node:http';
 import type { RouteSource, TrackedRequest } from '@reqmeter/core/kit';
-import { isMountedAtRoot, type Layer, type Next, type Route, type RoutedRequest } from './internals.js';
+import {
+  type App,
+  isMountedAtRoot,
+  type Layer,
+  layersOf,
+  type Next,
+  type Route,
+  type RoutedRequest,
+} from './internals.js';
 import { hookLayer, hookTree, isHooked, type LayerObserver } from './layer-hooks.js';
-import { type Location, locate } from './locate.js';
+import { isAround, type Location, locate } from './locate.js';
 import type { Place } from './place.js';
+import { isLastWitness } from './witness.js';
 
 /** A layer that holds the request. As a location, it is where the layers inside it are. */
 interface Step extends Location {
   readonly label: string | undefined;
+  /** Its route if it is one, or else itself. */
+  readonly declared: Route | Layer;
   readonly isRoute: boolean;
+  readonly app: App | undefined;
   /** Where the layer itself is declared. */
   readonly origin: Location;
   readonly outer: Step | undefined;
   /** Its router's `next`, which is the same for all the layers of that router. */
   readonly next: Next | undefined;
+  /** The name and options from before it. */
+  readonly checkpoint: object;
 }
 
-function isError(signal: unknown): boolean {
-  return Boolean(signal) && signal !== 'route' && signal !== 'router';
-}
-
-/** One request's way through the routers: which layer holds it now, and which one answered or threw. */
+/**
+ * One request's way through the routers: which layer holds it now, and which one answered or threw.
+ * Each layer keeps the `next` that Express gave it, so that one has passed the request on shows only as another starts.
+ */
 export class Trail implements RouteSource, LayerObserver {
   private readonly request: TrackedRequest;
   private readonly req: RoutedRequest;
@@ -28,11 +41,12 @@ export class Trail implements RouteSource, LayerObserver {
   /** Where layers outside every known step are, or `undefined` if the request was first met below a mount. */
   private readonly top: Location | undefined;
   private readonly root: Place;
-  private readonly metInsideRoute: boolean;
   private current: Step | undefined;
   /** The step that answered or threw. Later middleware and error handlers do not rename the request. */
   private settled: Pick<Step, 'label' | 'isRoute'> | undefined;
   private lastRoute: Route | undefined;
+  /** The template of the latest route to pass the request on. */
+  private passed: string | undefined;
 
   constructor(request: TrackedRequest, req: RoutedRequest, res: ServerResponse, next: Next, top: Location) {
     this.request = request;
@@ -43,38 +57,29 @@ export class Trail implements RouteSource, LayerObserver {
     const { route } = req;
     this.lastRoute = route;
     // A route gives its handlers a `next` of its own.
-    this.metInsideRoute = route !== undefined && next !== req.next;
-    if (route && this.metInsideRoute)
-      this.current = this.routeStep(route, this.locateRoute(route), undefined, req.next);
+    if (route && next !== req.next) this.current = this.routeStep(route, this.locateRoute(route), undefined, req.next);
   }
 
   route(): string | undefined {
     if (this.settled) return this.settled.label;
-    const { current } = this;
     const { route } = this.req;
-    return route === undefined || route === this.lastRoute ? current?.label : this.unenteredTemplate(route);
+    return route === undefined || route === this.lastRoute ? this.current?.label : this.unenteredTemplate(route);
   }
 
-  enterLayer(layer: Layer, next: Next): Next {
+  enterLayer(layer: Layer, next: Next): void {
     const { route } = layer;
-    if (route === undefined && 'method' in layer) return this.metInsideRoute ? this.watchHandler(next) : next;
+    // One of a route's own handlers.
+    if (route === undefined && 'method' in layer) return;
 
     const sibling = this.stepOfRouter(next);
-    const outer = sibling ? sibling.outer : this.current;
+    const outer = sibling ? sibling.outer : this.stepAround(layer);
+    this.leaveUpTo(outer);
     const origin = sibling?.origin ?? outer ?? this.top ?? locate(this.req, this.root, (each) => each === layer);
-    const step = route ? this.routeStep(route, origin, outer, next) : this.mountStep(layer, origin, outer, next);
-    const checkpoint = this.request.checkpoint();
-    this.current = step;
+    this.current = route ? this.routeStep(route, origin, outer, next) : this.mountStep(layer, origin, outer, next);
     this.lastRoute = route ?? this.req.route;
     // A route after an error means that a handler recovered. After early headers, it is the one that streams.
     if (route && this.settled && !(this.settled.isRoute && this.res.headersSent)) this.settled = undefined;
-
-    return (signal) => {
-      if (isError(signal)) this.noteError(signal);
-      else this.passOn(step, checkpoint);
-      this.current = outer;
-      next(signal);
-    };
+    if (this.passed !== undefined && isLastWitness(layer, this.req.app)) this.request.unanswered();
   }
 
   noteError(error: unknown): void {
@@ -82,38 +87,71 @@ export class Trail implements RouteSource, LayerObserver {
     this.request.fail(error);
   }
 
-  private passOn(step: Step, checkpoint: object): void {
-    if (this.settled === undefined && this.res.headersSent) this.settled = step;
-    if (step.isRoute && this.settled === undefined) this.request.restore(checkpoint);
+  /** Notes that every step inside `outer` has passed the request on. */
+  private leaveUpTo(outer: Step | undefined): void {
+    for (let step = this.current; step !== undefined && step !== outer; step = step.outer) {
+      if (this.settled === undefined && this.res.headersSent) this.settled = step;
+      if (!step.isRoute || this.settled) continue;
+      this.passed = step.label;
+      this.request.passOn(step.label as string, step.checkpoint);
+    }
   }
 
-  /** `res.render` and `res.sendFile` call the router's `next` directly, so a step can end without a word. */
-  private stepOfRouter(next: Next): Step | undefined {
+  private stepOfRouter(next: Next | undefined): Step | undefined {
     let step = this.current;
     while (step !== undefined && step.next !== next) step = step.outer;
     return step;
   }
 
+  /** For a layer of a router not met before. That is inside the current step, unless we joined the request below it. */
+  private stepAround(layer: Layer): Step | undefined {
+    let outermost = this.current;
+    while (outermost?.outer) outermost = outermost.outer;
+    return outermost && isAround(layer, outermost.declared, outermost.app) ? undefined : this.current;
+  }
+
   private routeStep(route: Route, origin: Location, outer: Step | undefined, next: Next | undefined): Step {
     const { place, consumed } = origin;
-    return { place, consumed, label: place.template(route), isRoute: true, origin, outer, next };
+    const label = place.template(route);
+    const checkpoint = this.request.checkpoint();
+    return {
+      place,
+      consumed,
+      label,
+      declared: route,
+      isRoute: true,
+      app: this.req.app,
+      origin,
+      outer,
+      next,
+      checkpoint,
+    };
   }
 
   private mountStep(layer: Layer, origin: Location, outer: Step | undefined, next: Next): Step {
     let { place, consumed } = origin;
+    let { label } = place;
     if (!isMountedAtRoot(layer)) {
       const baseUrl = this.req.baseUrl ?? '';
       place = place.inside(layer, baseUrl.slice(consumed));
       consumed = baseUrl.length;
+      label = place.label;
+    } else if (this.passed !== undefined && place.contains(this.passed)) {
+      // Middleware with no path answers for the route before it.
+      label = undefined;
     }
-    return { place, consumed, label: place.label, isRoute: false, origin, outer, next };
-  }
-
-  /** The route's own layer was entered unseen, so its errors have to be caught at its handlers. */
-  private watchHandler(next: Next): Next {
-    return (signal) => {
-      if (isError(signal)) this.noteError(signal);
-      next(signal);
+    const checkpoint = this.request.checkpoint();
+    return {
+      place,
+      consumed,
+      label,
+      declared: layer,
+      isRoute: false,
+      app: this.req.app,
+      origin,
+      outer,
+      next,
+      checkpoint,
     };
   }
 
@@ -121,10 +159,20 @@ export class Trail implements RouteSource, LayerObserver {
     return locate(this.req, this.root, (layer) => layer.route === route);
   }
 
+  /** The current step may have passed the request on, and an error may since have left the route's router. */
+  private placeOfUnentered(route: Route): Location | undefined {
+    const declares = (router: unknown): boolean => layersOf(router)?.some((layer) => layer.route === route) ?? false;
+    for (let step = this.current; step !== undefined; step = step.outer) {
+      if (declares((step.declared as Layer).handle)) return step;
+    }
+    const sibling = declares(this.req.app) ? this.stepOfRouter(this.req.next) : undefined;
+    return sibling?.origin ?? this.current ?? this.top;
+  }
+
   /** A route that matched but was not seen to start: `app.param` answered first, or another Express runs it. */
   private unenteredTemplate(route: Route): string {
     const handler = route.stack?.[0];
-    const known = isHooked(handler) ? (this.current ?? this.top) : undefined;
+    const known = isHooked(handler) ? this.placeOfUnentered(route) : undefined;
     if (known) return known.place.template(route);
     hookLayer(handler);
     hookTree(this.req.app);

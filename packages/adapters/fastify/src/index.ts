@@ -1,8 +1,9 @@
-import { getContext, type InstrumentOptions, type NodeRequest, ReqmeterError } from '@reqmeter/core';
-import { createInstrumentation, type Instrumentation } from '@reqmeter/core/kit';
+import { type InstrumentOptions, type NodeRequest, ReqmeterError } from '@reqmeter/core';
+import { createInstrumentation, type Instrumentation, sinkHostFor, trackedRequestOf } from '@reqmeter/core/kit';
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
-import { replaceId } from './request-id.js';
+import { followInjections } from './inject.js';
+import { replaceId, takeOverIds } from './request-id.js';
 
 /**
  * Options of {@link instrument} and {@link named}. `tags` and `route` get Fastify's request and reply.
@@ -41,15 +42,18 @@ function follow(
 }
 
 function onError(request: object, _reply: unknown, error: unknown, done: () => void): void {
-  getContext(request)?.fail(error);
+  trackedRequestOf(request)?.fail(error);
   done();
 }
 
-function addHooks(app: FastifyInstance, instrumentation: Instrumentation): void {
+function addHooks(app: FastifyInstance, instrumentation: Instrumentation, options: FastifyOptions): void {
   const isWholeApp = Object.getPrototypeOf(app) === Object.prototype;
   // Fastify answers a malformed URL, and every request while it closes, without running any hook.
-  if (isWholeApp) app.server.prependListener('request', (req, res) => instrumentation.enter(req, res));
-  app.setGenReqId((req) => instrumentation.enter(req).requestId);
+  if (isWholeApp) {
+    app.server.prependListener('request', (req, res) => instrumentation.enter(req, res));
+    followInjections(app, instrumentation);
+  }
+  takeOverIds(app, instrumentation, options.requestId ?? {}, sinkHostFor(options.meter).report);
   app.addHook('onError', onError);
   app.addHook('onRequest', (request, reply, done) => {
     const later = (request.server as Scope)[LATER];
@@ -76,7 +80,7 @@ async function register(app: Scope, options: FastifyOptions): Promise<void> {
   const instrumentation = createInstrumentation('instrument', forFastifyRequests(options));
   const later = app[LATER];
   app[LATER] = later ? [...later, instrumentation] : [];
-  if (!later) addHooks(app, instrumentation);
+  if (!later) addHooks(app, instrumentation, options);
   app.addHook('onClose', async () => options.meter?.flush());
 }
 

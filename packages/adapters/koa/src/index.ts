@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { InstrumentOptions } from '@reqmeter/core';
-import { createInstrumentation, type Instrumentation } from '@reqmeter/core/kit';
+import { createInstrumentation, type Instrumentation, invalidOption, sinkHostFor } from '@reqmeter/core/kit';
 import type { Context, Middleware, Next } from 'koa';
+import { expectFirst } from './order-check.js';
 import { nameRoute } from './routes.js';
 import { noteErrors, watchApp } from './watch-app.js';
 
@@ -17,10 +18,11 @@ export type KoaOptions = InstrumentOptions<Context, ServerResponse>;
 
 function middlewareFor(instrumentation: Instrumentation, isRoute: boolean): Middleware {
   return function reqmeter(ctx: Context, next: Next): unknown {
-    const request = instrumentation.enter(ctx.req, ctx.res, ctx);
+    // A stub of a context may lack any of its parts.
+    const request = instrumentation.enter(ctx.req ?? ctx, ctx.res, ctx);
     request.appRequest = ctx;
-    ctx.state.requestId = request.requestId;
-    watchApp(ctx.app, reqmeter);
+    if (ctx.state) ctx.state.requestId = request.requestId;
+    if (ctx.app?.context) watchApp(ctx.app, reqmeter);
     if (request.matched === undefined) nameRoute(ctx, request);
     return isRoute ? noteErrors(request, () => request.run(next)) : request.run(next);
   };
@@ -29,11 +31,18 @@ function middlewareFor(instrumentation: Instrumentation, isRoute: boolean): Midd
 /**
  * Instruments every request that reaches it. Add it before other middleware. Every option is optional.
  *
+ * @param uncalled Never given. It makes `app.use(instrument)`, without the call, an error.
  * @example
  * app.use(instrument({ meter, accessLog: true }));
  */
-export function instrument(options?: KoaOptions): Middleware {
-  return middlewareFor(createInstrumentation('instrument()', options), false);
+export function instrument(options?: KoaOptions, uncalled?: never): Middleware {
+  if (typeof uncalled === 'function') {
+    const expected = "an object, and not Koa's ctx: write app.use(instrument()), with the call";
+    throw invalidOption('instrument()', 'options', options, { expected, secret: true });
+  }
+  const middleware = middlewareFor(createInstrumentation('instrument()', options), false);
+  expectFirst(middleware, sinkHostFor(options?.meter).report);
+  return middleware;
 }
 
 /**

@@ -17,6 +17,7 @@ interface Mount {
 
 const ROUTER_PATH: unique symbol = Symbol.for('reqmeter.koa.routerPath');
 const MOUNT_PATH: unique symbol = Symbol.for('reqmeter.koa.mountPath');
+const ROUTE: unique symbol = Symbol.for('reqmeter.koa.route');
 const MOUNTS: unique symbol = Symbol.for('reqmeter.koa.mounts');
 
 type RoutedContext = Context & {
@@ -26,6 +27,7 @@ type RoutedContext = Context & {
   mountPath?: string;
   [ROUTER_PATH]?: string | RegExp;
   [MOUNT_PATH]?: string;
+  [ROUTE]?: string;
   [MOUNTS]?: readonly Mount[];
 };
 
@@ -66,7 +68,13 @@ export function nameRoute(ctx: RoutedContext, request: TrackedRequest): void {
   const path = ctx.routerPath === undefined ? undefined : routePath(ctx, ctx.routerPath);
   if (path === undefined) return;
   const prefix = prefixOf(ctx);
-  request.matched = path === '/' && prefix !== '' ? prefix : prefix + String(path);
+  ctx[ROUTE] = path === '/' && prefix !== '' ? prefix : prefix + String(path);
+  request.matched = ctx[ROUTE];
+}
+
+/** True if `matched` names a route, and not just a mount. */
+export function isRouteLabel(ctx: RoutedContext, matched: unknown): matched is string {
+  return matched !== undefined && matched === ctx[ROUTE];
 }
 
 function enterMount(ctx: RoutedContext, mountPath: string): void {

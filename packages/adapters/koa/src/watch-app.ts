@@ -1,6 +1,7 @@
 import type { TrackedRequest } from '@reqmeter/core/kit';
 import type { Context, Middleware, Next } from 'koa';
-import { leaveMounts, trackedRequest, watchRoutes } from './routes.js';
+import { checkOrder } from './order-check.js';
+import { isRouteLabel, leaveMounts, trackedRequest, watchRoutes } from './routes.js';
 
 const WATCHED = Symbol.for('reqmeter.koa.watched');
 
@@ -26,7 +27,7 @@ export function noteErrors(
   }
 }
 
-/** Runs one middleware. A route inside it that passes the request on keeps it only by answering afterwards. */
+/** Runs one middleware. A route or mount inside it that passes the request on gets it back by answering afterwards. */
 function runWatched(middleware: Middleware, ctx: Context, next: Next, request: TrackedRequest): unknown {
   const before = { matched: request.matched, checkpoint: request.checkpoint() };
   let lastChance: (() => void) | undefined;
@@ -35,10 +36,12 @@ function runWatched(middleware: Middleware, ctx: Context, next: Next, request: T
     const { matched } = request;
     const checkpoint = request.checkpoint();
     request.matched = undefined;
-    request.restore(before.checkpoint);
+    if (isRouteLabel(ctx, matched)) request.passOn(matched, before.checkpoint);
+    else request.restore(before.checkpoint);
     leaveMounts(ctx);
     await next();
     if (request.matched !== undefined || !isUnanswered(ctx)) return;
+    request.unanswered();
     lastChance = () => {
       request.matched = matched;
       request.restore(checkpoint);
@@ -73,6 +76,7 @@ export function watchApp(app: Context['app'], ours: Middleware): void {
   const { context, middleware } = app;
   if (WATCHED in context) return;
   Object.defineProperty(context, WATCHED, { value: true });
+  checkOrder(app);
   watchRoutes(context);
   for (let index = middleware.indexOf(ours) + 1; index < middleware.length; index++) {
     middleware[index] = watched(middleware[index] as Middleware);

@@ -8,10 +8,12 @@ import type { OutgoingCall } from '../meter/tracer.js';
 /** Records outgoing calls on one meter, remembering each series by the values that select it. */
 export class ClientMetrics {
   readonly scope: Scope;
+  readonly identity: string | undefined;
   private readonly series: LookupTree<LiveSeries>;
 
   constructor(scope: Scope) {
     this.scope = scope;
+    this.identity = scope.identity();
     this.series = new LookupTree(scope.registry.maxSeries);
   }
 

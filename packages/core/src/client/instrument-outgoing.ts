@@ -4,9 +4,7 @@ import { scopeOf } from '../meter/scope.js';
 import type { Meter } from '../meter/types.js';
 import { ClientMetrics } from './client-metrics.js';
 import { createHostFilter, FORWARD_TO_RULE, type ForwardTo } from './forward-to.js';
-import { hookNodeClient } from './node-client.js';
-import { type SetUp, SetUps } from './set-ups.js';
-import { hookUndici } from './undici-client.js';
+import { addSetUp } from './hooks.js';
 
 /** Options of {@link instrumentOutgoing}. */
 export interface OutgoingOptions {
@@ -21,22 +19,6 @@ export interface OutgoingOptions {
 
 const RULES: OptionRules = { meter: rule.meter, forwardTo: rule.required(FORWARD_TO_RULE) };
 
-// Registered, so that every copy of reqmeter in the process uses one set of hooks and no call is seen twice.
-const HOOKS: unique symbol = Symbol.for('reqmeter.outgoing');
-
-interface Hooks {
-  setUps: SetUps;
-  readonly removers: readonly (() => void)[];
-}
-
-const shared = globalThis as { [HOOKS]?: Hooks };
-
-function installHooks(): Hooks {
-  const current = (): SetUps => hooks.setUps;
-  const hooks: Hooks = { setUps: new SetUps([]), removers: [hookNodeClient(current), hookUndici(current)] };
-  return hooks;
-}
-
 /**
  * Times the calls made with `fetch`, undici, node:http and node:https, and gives the request ID to the hosts listed.
  *
@@ -48,21 +30,9 @@ export function instrumentOutgoing(options: OutgoingOptions): () => void {
   checkOptions('instrumentOutgoing()', options, RULES);
   const scope = options.meter && scopeOf(options.meter);
   const report = scope?.registry.report ?? createReport();
-  const setUp: SetUp = {
+  return addSetUp({
     metrics: scope && new ClientMetrics(scope),
     forwardsTo: createHostFilter(options.forwardTo, report),
     report,
-  };
-
-  shared[HOOKS] ??= installHooks();
-  const hooks = shared[HOOKS];
-  hooks.setUps = new SetUps([...hooks.setUps.all, setUp]);
-
-  return () => {
-    if (!hooks.setUps.all.includes(setUp)) return;
-    hooks.setUps = new SetUps(hooks.setUps.all.filter((other) => other !== setUp));
-    if (hooks.setUps.all.length > 0) return;
-    for (const remove of hooks.removers) remove();
-    delete shared[HOOKS];
-  };
+  });
 }

@@ -1,4 +1,5 @@
-import { messageOf, ReqmeterError } from '../kit/errors.js';
+import { messageOf } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
 import type { CallSpan, OutgoingCall, RequestSpan } from '../meter/tracer.js';
 import type { ClientMetrics } from './client-metrics.js';
@@ -11,12 +12,33 @@ export interface SetUp {
   readonly report: Report;
 }
 
+/**
+ * Groups the meters that would count a call twice in the same back end, the one to use first. Those are a meter and its
+ * children, where the first set-up wins, and a meter that a hot reload has made again, where the newest does.
+ */
+function groupByDestination(all: readonly ClientMetrics[]): ClientMetrics[][] {
+  const groups: ClientMetrics[][] = [];
+  for (const metrics of all) {
+    const { registry } = metrics.scope;
+    const family = groups.find((group) => group.some(({ scope }) => scope.registry === registry));
+    const twins = groups.find(([first]) => metrics.identity !== undefined && first?.identity === metrics.identity);
+    if (family) family.push(metrics);
+    else if (twins) twins.unshift(metrics);
+    else groups.push([metrics]);
+  }
+  return groups;
+}
+
 /** The set-ups in force, acting as one. It never changes, so a call in flight ends with those it began with. */
 export class SetUps {
   readonly all: readonly SetUp[];
 
+  /** Those with a meter, a list for each place that their values go to. */
+  private readonly byDestination: readonly (readonly ClientMetrics[])[];
+
   constructor(all: readonly SetUp[]) {
     this.all = all;
+    this.byDestination = groupByDestination(all.flatMap(({ metrics }) => metrics ?? []));
   }
 
   forwardsTo(call: OutgoingCall): boolean {
@@ -37,13 +59,7 @@ export class SetUps {
   }
 
   record(call: OutgoingCall, durationMs: number): void {
-    // A child counts as its parent: recording with both would count the call twice in the same sinks.
-    const recorded: unknown[] = [];
-    for (const { metrics } of this.all) {
-      if (!metrics || recorded.includes(metrics.scope.registry) || !metrics.scope.isRecording()) continue;
-      recorded.push(metrics.scope.registry);
-      metrics.record(call, durationMs);
-    }
+    for (const group of this.byDestination) group.find(({ scope }) => scope.isRecording())?.record(call, durationMs);
   }
 
   /** Reports what should never happen, so that it does not reach the app. */

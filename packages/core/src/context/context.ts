@@ -25,7 +25,8 @@ export interface OpenRequest {
   /** The framework's route template so far. */
   matchedRoute(): string | undefined;
   ignore(): void;
-  fail(error: unknown): void;
+  /** Counts an error, whatever it is and however the request ends. */
+  countError(error: unknown): void;
 }
 
 /**
@@ -82,7 +83,7 @@ export class Context implements RequestContext {
   }
 
   fail(error: unknown): void {
-    this.#request?.fail(error);
+    this.#request?.countError(error);
   }
 
   /** Lets go of a request that has ended, and keeps the route that it came to. */

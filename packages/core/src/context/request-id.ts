@@ -13,7 +13,7 @@ export function isValidId(id: unknown): id is string {
 
 /** The valid ID that a request came with, if any. `header` is in lower case. */
 export function incomingId(req: NodeRequest, header: string): string | undefined {
-  const value = req.headers[header];
+  const value = req.headers?.[header];
   if (value === undefined || isValidId(value)) return value;
   // Node joins repeated headers with ', '. Only the raw list tells them from one header with a comma in it.
   const raw = req.rawHeaders ?? [];

@@ -1,17 +1,38 @@
-// One entry per open meter. They share a listener so that many meters raise no listener warning.
-const tasks = new Set<() => unknown>();
+type Task = () => unknown;
 
-function runTasks(): void {
-  for (const task of tasks) task();
+/** Tasks for one event of the process. They share a listener, so that many meters raise no listener warning. */
+class ExitTasks {
+  /** One entry per open meter, connection or log. */
+  private readonly tasks = new Set<Task>();
+  private readonly event: 'beforeExit' | 'exit';
+
+  constructor(event: 'beforeExit' | 'exit') {
+    this.event = event;
+  }
+
+  add(task: Task): void {
+    // Ahead of a logger's own last flush, which then takes what we give it.
+    if (this.tasks.size === 0 && this.event === 'exit') process.prependListener(this.event, this.run);
+    else if (this.tasks.size === 0) process.on(this.event, this.run);
+    this.tasks.add(task);
+  }
+
+  delete(task: Task): void {
+    if (this.tasks.delete(task) && this.tasks.size === 0) process.off(this.event, this.run);
+  }
+
+  private readonly run = (): void => {
+    for (const task of this.tasks) task();
+  };
 }
 
-/** Runs `task` each time the process runs out of work. */
-export function runAtExit(task: () => unknown): void {
-  if (tasks.size === 0) process.on('beforeExit', runTasks);
-  tasks.add(task);
-}
+/** Run each time the process runs out of work. They may start more. */
+export const whenIdle: ExitTasks = new ExitTasks('beforeExit');
 
-/** Undoes {@link runAtExit}. */
-export function forgetAtExit(task: () => unknown): void {
-  if (tasks.delete(task) && tasks.size === 0) process.off('beforeExit', runTasks);
+/** Run as the process ends, also by `process.exit()` or a crash. Nothing asynchronous completes after them. */
+export const whenExiting: ExitTasks = new ExitTasks('exit');
+
+/** True once the event loop has turned for the last time. */
+export function isExiting(): boolean {
+  return (process as { _exiting?: boolean })._exiting === true;
 }

@@ -1,13 +1,27 @@
-import { messageOf, ReqmeterError } from './errors.js';
+import { writeSync } from 'node:fs';
+import { describeThrown } from './describe.js';
+import { ReqmeterError } from './errors.js';
+import { isExiting } from './exit.js';
 import { OncePerMinute } from './once-per-minute.js';
 
 /** Takes a fault that happened after set-up. Never throws. */
 export type Report = (fault: ReqmeterError) => void;
 
+function printNow(message: string, code: string): void {
+  try {
+    writeSync(2, `(node:${process.pid}) [${code}] ${message}\n`);
+  } catch {
+    // There is nowhere left to say it.
+  }
+}
+
 function warnOncePerMinute(): Report {
   const warnings = new OncePerMinute();
   return (fault) => {
-    if (warnings.allows(fault.code)) process.emitWarning(fault.message, { type: 'ReqmeterWarning', code: fault.code });
+    // A warning is printed on a later tick, and an exiting process has none.
+    if (isExiting()) printNow(`ReqmeterWarning: ${fault.message}`, fault.code);
+    else if (warnings.allows(fault.code))
+      process.emitWarning(fault.message, { type: 'ReqmeterWarning', code: fault.code });
   };
 }
 
@@ -27,7 +41,9 @@ export function createReport(onError?: (fault: ReqmeterError) => unknown): Repor
 
 /** The fault for a user's callback that threw. What it threw is the `cause`. */
 export function callbackFault(option: string, cause: unknown): ReqmeterError {
-  return new ReqmeterError('ERR_REQMETER_CALLBACK', `The "${option}" callback threw: ${messageOf(cause)}`, { cause });
+  return new ReqmeterError('ERR_REQMETER_CALLBACK', `The "${option}" callback threw: ${describeThrown(cause)}`, {
+    cause,
+  });
 }
 
 /** Calls a user's callback. If it throws or returns a promise, the result is `undefined` and any failure is reported. */

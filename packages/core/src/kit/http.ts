@@ -11,9 +11,11 @@ export type NodeResponse = ServerResponse | Http2ServerResponse;
 /** The port of a URL that names none. */
 export const DEFAULT_PORTS = { http: 80, https: 443 } as const;
 
+const QUERY_OR_FRAGMENT = /[?#]/;
+
 /** The path of a request target, without its query string and, in absolute form, its origin and credentials. */
 export function pathOf(url: string): string {
-  const query = url.indexOf('?');
+  const query = url.search(QUERY_OR_FRAGMENT);
   const target = query === -1 ? url : url.slice(0, query);
   return target.startsWith('/') ? target : target.replace(/^[a-z][\w+.-]*:\/\/[^/]*\/?/i, '/');
 }

@@ -1,4 +1,6 @@
-import { ReqmeterError, show } from './errors.js';
+import { hidesNothing, show } from './describe.js';
+import { ReqmeterError } from './errors.js';
+import { NameSuggester } from './nearest-name.js';
 
 /** What one option accepts. */
 export interface OptionRule {
@@ -87,7 +89,8 @@ export const rule: {
 
 /**
  * The error for an option that breaks a rule, for checks that {@link checkOptions} cannot express.
- * It carries `option`, `value` and `rule`; the value is left out if the rule is `secret`.
+ * It carries `option`, `value` and `rule`. The value is left out if the rule is `secret`, and one that could lead to
+ * secrets, such as a request, is replaced by its description.
  */
 export function invalidOption(
   caller: string,
@@ -98,7 +101,7 @@ export function invalidOption(
   const hidden = broken.secret === true && value !== undefined;
   const got = hidden ? 'another value, not shown because it is secret' : show(value);
   const message = `${caller}: option "${option}" must be ${broken.expected}; got ${got}`;
-  const details = { option, value: hidden ? undefined : value, rule: broken.expected };
+  const details = { option, value: hidden ? undefined : hidesNothing(value) ? value : got, rule: broken.expected };
   return Object.assign(new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message), details);
 }
 
@@ -122,7 +125,9 @@ function checkKeys(caller: string, options: Record<string, unknown>, rules: Opti
     if (Object.hasOwn(rules, key)) continue;
     // The value stays out of the message: a misspelt option may hold a secret.
     const known = `one of ${Object.keys(rules).join(', ')}`;
-    const message = `${caller}: unknown option "${path}${key}"; it must be ${known}`;
+    const nearest = new NameSuggester().nearest(key, Object.keys(rules));
+    const advice = nearest === undefined ? 'it' : `did you mean "${path}${nearest}"? It`;
+    const message = `${caller}: unknown option "${path}${key}"; ${advice} must be ${known}`;
     throw Object.assign(new ReqmeterError('ERR_REQMETER_UNKNOWN_OPTION', message), { option: path + key, rule: known });
   }
   for (const [key, keyRule] of Object.entries(rules)) {

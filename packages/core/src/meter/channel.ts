@@ -1,4 +1,5 @@
-import { ReqmeterError, show } from '../kit/errors.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import { callbackFault } from '../kit/faults.js';
 import type { LiveSeries } from './live-series.js';
 import { followTags, LookupTree } from './lookup-tree.js';

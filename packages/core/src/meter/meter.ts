@@ -1,7 +1,8 @@
 import { types } from 'node:util';
-import { ReqmeterError, show } from '../kit/errors.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import { createReport, isThenable } from '../kit/faults.js';
-import { checkOptions, isRecord, type OptionRules, rule } from '../kit/options.js';
+import { checkOptions, invalidOption, isRecord, type OptionRules, rule } from '../kit/options.js';
 import { Channel } from './channel.js';
 import { createDeclare, NAME_RULE } from './declare.js';
 import { Registry } from './registry.js';
@@ -53,6 +54,13 @@ const CHILD_RULES: OptionRules = {
   enabled: ENABLED_RULE,
 };
 
+function refuseUncalledSinks(sinks: unknown): void {
+  const uncalled = [sinks].flat().find((sink) => typeof sink === 'function');
+  if (uncalled === undefined) return;
+  const expected = `a list of sinks, and a function that makes one must be called: write [${uncalled.name || 'sink'}()]`;
+  throw invalidOption('createMeter()', 'sinks', sinks, { expected });
+}
+
 /**
  * Creates a meter. It flushes by itself when the process runs out of work, and never keeps the process alive.
  *
@@ -61,6 +69,7 @@ const CHILD_RULES: OptionRules = {
  * meter.increment('orders', 1, { plan: 'pro' });
  */
 export function createMeter(options: MeterOptions = {}): Meter {
+  refuseUncalledSinks(options?.sinks);
   checkOptions('createMeter()', options, METER_RULES);
   const { service, sinks = [], maxSeries = 2000, maxMetrics = 1000, enabled } = options;
   const report = createReport(options.onError);

@@ -1,7 +1,7 @@
 import { LiveSeries } from './live-series.js';
 import type { Definition } from './sink.js';
 import type { SinkSet } from './sink-set.js';
-import { identityOf, type TagMap } from './tags.js';
+import { detached, identityOf, type TagMap } from './tags.js';
 
 /** What a metric needs from its meter. */
 export interface MetricHome {
@@ -52,7 +52,8 @@ export class Metric {
   }
 
   private bind(into: Map<string, LiveSeries>, identity: string, tags: TagMap, overflow: boolean): LiveSeries {
-    const description = Object.freeze({ ...this.definition, tags: Object.freeze(Object.fromEntries(tags)), overflow });
+    const kept = Object.fromEntries(Array.from(tags, ([name, value]) => [name, detached(value)]));
+    const description = Object.freeze({ ...this.definition, tags: Object.freeze(kept), overflow });
     const series = new LiveSeries(description, this.home.sinks);
     into.set(identity, series);
     return series;

@@ -1,3 +1,5 @@
+import { detached } from './tags.js';
+
 /** A window of time, because resetting at each reading would give two readers half of the members each. */
 const WINDOW_MS = 60_000;
 
@@ -37,7 +39,7 @@ export class MemberWindow {
       add: (member) => {
         const now = performance.now();
         if (!lastSeen.delete(member) && !this.takeRoom(now)) return;
-        lastSeen.set(member, now);
+        lastSeen.set(detached(member), now);
         this.sets.add(lastSeen);
       },
       count: () => this.expire(lastSeen).size,

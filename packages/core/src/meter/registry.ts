@@ -1,4 +1,5 @@
-import { ReqmeterError, show } from '../kit/errors.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
 import { httpSideOf } from './http-definitions.js';
 import { Metric, type MetricHome } from './metric.js';

@@ -1,7 +1,7 @@
 import { runCallback } from '../kit/faults.js';
 import type { Registry } from './registry.js';
 import type { SinkSet } from './sink-set.js';
-import { mergeTags, type TagMap } from './tags.js';
+import { identityOf, mergeTags, type TagMap } from './tags.js';
 import type { ChildOptions, Meter } from './types.js';
 
 /** Where a meter keeps its scope. A registered symbol, so that another copy of reqmeter finds it too. */
@@ -39,6 +39,13 @@ export class Scope {
     } else {
       this.gate = enabled ? parentGate : () => false;
     }
+  }
+
+  /** The same for meters that would send the same values to the same back ends. `undefined` if it pushes nowhere. */
+  identity(): string | undefined {
+    const { all } = this.sinks;
+    if (!all.some((sink) => sink.destination !== undefined)) return undefined;
+    return JSON.stringify([identityOf(this.tags), all.map(({ name, destination }) => [name, destination])]);
   }
 
   /** False while muted, and after the meter is closed. */

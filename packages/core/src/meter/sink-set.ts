@@ -1,11 +1,15 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { messageOf, ReqmeterError } from '../kit/errors.js';
-import { forgetAtExit, runAtExit } from '../kit/exit.js';
+import { messageOf } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
+import { whenIdle } from '../kit/exit.js';
 import type { Report } from '../kit/faults.js';
+import { timers } from '../kit/timers.js';
+import { countOpenMeter } from './set-up-mistakes.js';
 import type { Sink } from './sink.js';
 import type { MeterStats } from './stats.js';
 
-type SinkTask = (sink: Sink, deadline: AbortSignal) => unknown;
+/** A sink, or anything else that holds output for which a flush should wait. */
+type Output = Pick<Sink, 'name' | 'flush' | 'close'>;
+type OutputTask = (output: Output, deadline: AbortSignal) => unknown;
 
 /** A process that is ending waits this long for a back end, and no longer. */
 const EXIT_TIMEOUT_MS = 2000;
@@ -17,12 +21,17 @@ export class SinkSet {
   readonly all: readonly Sink[];
   /** The gauges of requests in flight: one per method. */
   readonly inFlight: Set<{ readonly level: number }> = new Set();
+  /** The access logs of this meter's requests that have fallen behind at some time: one per stream. */
+  readonly logs: Set<Output> = new Set();
+  /** Counts the requests that are still in flight, as the meter closes. */
+  abortInFlight: ((sinks: SinkSet) => void) | undefined;
   /** False once the meter has closed. */
   open = true;
   recorded = 0;
   errors = 0;
   private readonly report: Report;
   private readonly shutdownHooks: (() => void)[] = [];
+  private readonly noteClosed: (() => void) | undefined;
   private recordedAtExit = -1;
   private exitFlushes = 0;
   private closing: Promise<void> | undefined;
@@ -30,10 +39,11 @@ export class SinkSet {
   constructor(sinks: readonly Sink[], report: Report) {
     this.all = [...new Set(sinks)];
     this.report = report;
-    if (sinks.some((sink) => sink.flush)) runAtExit(this.flushAtExit);
+    if (sinks.some((sink) => sink.flush)) whenIdle.add(this.flushAtExit);
+    if (sinks.some((sink) => sink.attach)) this.noteClosed = countOpenMeter(report);
   }
 
-  failed(sink: Sink | undefined, cause: unknown): void {
+  failed(sink: Output | undefined, cause: unknown): void {
     this.errors++;
     const message = `The "${sink?.name ?? 'sink'}" sink failed: ${messageOf(cause)}`;
     this.report(new ReqmeterError('ERR_REQMETER_SINK', message, { cause }));
@@ -42,7 +52,7 @@ export class SinkSet {
   /** Runs `callback` once, while recording still works, when the meter closes or the process runs out of work. */
   beforeShutdown(callback: () => void): void {
     this.shutdownHooks.push(callback);
-    if (this.open) runAtExit(this.flushAtExit);
+    if (this.open) whenIdle.add(this.flushAtExit);
   }
 
   flush(timeoutMs: number): Promise<void> {
@@ -68,11 +78,13 @@ export class SinkSet {
   private async shutDown(timeoutMs: number): Promise<void> {
     if ([...this.inFlight].some((gauge) => gauge.level > 0)) {
       // A server reports that it has closed up to two turns before the requests that it cut off do.
-      for (let turns = 0; turns < 2; turns++) await nextTurn();
+      for (let turns = 0; turns < 2; turns++) await timers.nextTurn();
+      this.abortInFlight?.(this);
     }
     this.runShutdownHooks();
     this.open = false;
-    forgetAtExit(this.flushAtExit);
+    this.noteClosed?.();
+    whenIdle.delete(this.flushAtExit);
     await this.waitForAll(timeoutMs, (sink, deadline) => (sink.close ? sink.close(deadline) : sink.flush?.(deadline)));
   }
 
@@ -88,16 +100,16 @@ export class SinkSet {
     await this.flush(EXIT_TIMEOUT_MS);
   };
 
-  private async waitForAll(timeoutMs: number, start: SinkTask): Promise<void> {
-    await Promise.all(this.all.map((sink) => this.waitFor(sink, timeoutMs, start)));
+  private async waitForAll(timeoutMs: number, start: OutputTask): Promise<void> {
+    await Promise.all([...this.all, ...this.logs].map((output) => this.waitFor(output, timeoutMs, start)));
   }
 
-  private async waitFor(sink: Sink, timeoutMs: number, start: SinkTask): Promise<void> {
+  private async waitFor(sink: Output, timeoutMs: number, start: OutputTask): Promise<void> {
     const deadline = new AbortController();
     let timer: NodeJS.Timeout | undefined;
     // This timer is what keeps the process alive while the sink, whose own handles do not, finishes sending.
     const timedOut = new Promise<void>((resolve) => {
-      timer = setTimeout(() => {
+      timer = timers.setTimeout(() => {
         const message = `The "${sink.name ?? 'sink'}" sink did not finish sending within ${timeoutMs} ms`;
         this.report(new ReqmeterError('ERR_REQMETER_TIMEOUT', message));
         deadline.abort();
@@ -109,7 +121,7 @@ export class SinkSet {
     } catch (cause) {
       this.failed(sink, cause);
     } finally {
-      clearTimeout(timer);
+      timers.clearTimeout(timer);
     }
   }
 }

@@ -61,6 +61,13 @@ export interface SinkHost {
 export interface Sink {
   /** Identifies the sink in `stats()` and in faults. Default: `'sink'`. */
   readonly name?: string;
+  /**
+   * Where it pushes, and in what form. Meters with the same tags and destinations are taken for reloads of one
+   * another, and only the newest records outgoing calls and the runtime. Default: none.
+   */
+  readonly destination?: string;
+  /** Never present. It keeps a function, such as an uncalled `prometheus`, from passing for a sink. */
+  readonly [Symbol.hasInstance]?: never;
   /** Called once, by `createMeter`, before any `bind`. */
   attach?(host: SinkHost): void;
   /** Called once per series. Work out names and escaping here. Return `undefined` to leave the series out. */

@@ -1,4 +1,5 @@
-import { ReqmeterError, show } from '../kit/errors.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
 import { isTagValue } from '../kit/options.js';
 import type { Tags } from './types.js';
@@ -9,13 +10,22 @@ export type TagMap = ReadonlyMap<string, string>;
 /** The longest metric name, tag name, tag value or set member. */
 export const MAX_TEXT_LENGTH = 512;
 
-const MAX_TAGS = 64;
+/** The most tags that one series has. */
+export const MAX_TAGS = 64;
+
+/** V8 copies shorter pieces of a string, and points into the original for longer ones. */
+const SHORTEST_SLICE = 13;
 
 /** Cuts text to {@link MAX_TEXT_LENGTH} without splitting a surrogate pair. */
 export function clip(text: string): string {
   if (text.length <= MAX_TEXT_LENGTH) return text;
-  // The copy lets go of the long original, which a slice would keep alive.
-  return Array.from(text.slice(0, MAX_TEXT_LENGTH).replace(/[\ud800-\udbff]$/, '')).join('');
+  return detached(text.slice(0, MAX_TEXT_LENGTH).replace(/[\ud800-\udbff]$/, ''));
+}
+
+/** A copy of a text to keep. One that was cut from a longer text, such as a body, would keep all of that alive. */
+export function detached(text: string): string {
+  // Cutting a joined string makes V8 copy it first.
+  return text.length < SHORTEST_SLICE ? text : ` ${text}`.slice(1);
 }
 
 /** Lays `tags` over `base`. An unusable tag is reported and left out, so that the measurement itself survives. */
@@ -26,16 +36,22 @@ export function mergeTags(base: TagMap, tags: Tags | null | undefined, report: R
     return base;
   }
   const merged = new Map(base);
+  let firstLeftOut: string | undefined;
   for (const key in tags) {
     const value = tags[key];
     if (value == null) continue;
     if (key === '' || !isTagValue(value)) {
       report(invalidTag(`Tag ${show(key)} needs a name and a string, finite number or boolean; got ${show(value)}`));
     } else if (merged.size >= MAX_TAGS && !merged.has(key)) {
-      report(invalidTag(`Tag ${show(key)} is past the limit of ${MAX_TAGS} tags on one series`));
+      firstLeftOut ??= key;
     } else {
       merged.set(clip(key), clip(String(value)));
     }
+  }
+  if (firstLeftOut !== undefined) {
+    report(
+      invalidTag(`Tag ${show(firstLeftOut)} and any after it are past the limit of ${MAX_TAGS} tags on one series`),
+    );
   }
   return merged;
 }

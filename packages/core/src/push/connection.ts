@@ -1,4 +1,5 @@
-import { forgetAtExit, runAtExit } from '../kit/exit.js';
+import { whenIdle } from '../kit/exit.js';
+import { timers } from '../kit/timers.js';
 import type { ServerAddress } from './address.js';
 import { connectDatagram, connectStream, isRefusal, type Link, type SocketLink } from './links.js';
 import { Resolver, type ResolverOptions } from './resolver.js';
@@ -26,12 +27,12 @@ export class Connection implements Link {
     this.address = address;
     this.options = options;
     this.resolver = address.protocol === 'unix' ? undefined : new Resolver(address.host, options);
-    runAtExit(this.noteEnding);
+    whenIdle.add(this.noteEnding);
   }
 
   /** Makes sure of a socket to the server's current address, trying each address once. */
   async open(): Promise<void> {
-    clearTimeout(this.idleTimer);
+    timers.clearTimeout(this.idleTimer);
     this.abandoned = false;
     const { address } = this;
     const peers = address.protocol === 'unix' ? [address.path] : await (this.resolver as Resolver).resolve();
@@ -62,7 +63,8 @@ export class Connection implements Link {
       throw error;
     } finally {
       const { idleTimeoutMs } = this.options;
-      if (idleTimeoutMs > 0 && link.usable) this.idleTimer = setTimeout(() => link.destroy(), idleTimeoutMs).unref();
+      if (idleTimeoutMs > 0 && link.usable)
+        this.idleTimer = timers.setTimeout(() => link.destroy(), idleTimeoutMs).unref();
     }
   }
 
@@ -76,9 +78,9 @@ export class Connection implements Link {
   }
 
   close(): void {
-    forgetAtExit(this.noteEnding);
+    whenIdle.delete(this.noteEnding);
     this.abandoned = true;
-    clearTimeout(this.idleTimer);
+    timers.clearTimeout(this.idleTimer);
     this.link?.destroy();
   }
 
@@ -107,14 +109,16 @@ export class Connection implements Link {
       link.destroy(Object.assign(new Error(`no progress in ${timeoutMs} ms`), { code: 'ETIMEDOUT' }));
     // If the app itself held up the event loop, the outcome is waiting to be read: allow it one more turn.
     let lastTurn: NodeJS.Immediate | undefined;
-    const timer = setTimeout(() => {
-      lastTurn = setImmediate(giveUp);
-    }, timeoutMs).unref();
+    const timer = timers
+      .setTimeout(() => {
+        lastTurn = timers.setImmediate(giveUp);
+      }, timeoutMs)
+      .unref();
     try {
       await work;
     } finally {
-      clearTimeout(timer);
-      clearImmediate(lastTurn);
+      timers.clearTimeout(timer);
+      timers.clearImmediate(lastTurn);
     }
   }
 }

@@ -1,5 +1,6 @@
 import { ReqmeterError } from '../kit/errors.js';
 import { OncePerMinute } from '../kit/once-per-minute.js';
+import { timers } from '../kit/timers.js';
 import type { SinkHost } from '../meter/sink.js';
 import type { DeliveryStats } from '../meter/stats.js';
 
@@ -41,12 +42,12 @@ export class DeliveryCounters {
   /** Starts the interval. Call it from the sink's `attach`. */
   start(host: SinkHost): void {
     this.host = host;
-    this.timer ??= setInterval(() => this.endInterval(), this.options.intervalMs ?? 10_000).unref();
+    this.timer ??= timers.setInterval(() => this.endInterval(), this.options.intervalMs ?? 10_000).unref();
   }
 
   /** Stops the interval. Call it from the sink's `close`. */
   stop(): void {
-    clearInterval(this.timer);
+    timers.clearInterval(this.timer);
   }
 
   /** Counts items as delivered by one send that took `latencyMs`. */

@@ -2,7 +2,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { connect, isIP, type NetConnectOpts } from 'node:net';
 import type { Writable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { timers } from '../kit/timers.js';
 
 /** After this much silence the kernel starts to probe a TCP peer. */
 const KEEP_ALIVE_MS = 10_000;
@@ -70,7 +70,7 @@ export function connectDatagram(ip: string, port: number): SocketLink {
   const family = isIP(ip);
   const socket = createSocket({
     type: family === 6 ? 'udp6' : 'udp4',
-    lookup: (address, _options, found) => process.nextTick(found, null, address, family),
+    lookup: (address, _options, found) => timers.setImmediate(() => found(null, address, family)),
   });
   let failure: Error | undefined;
   let usable = true;
@@ -97,7 +97,7 @@ export function connectDatagram(ip: string, port: number): SocketLink {
         for (const payload of payloads) socket.send(payload, done);
       });
       // A refusal from this host is already waiting, and is read on the next turn.
-      await nextTurn();
+      await timers.nextTurn();
       if (failure) throw failure;
     },
     destroy(reason) {

@@ -1,7 +1,7 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import { Backoff } from '../kit/backoff.js';
-import { messageOf } from '../kit/errors.js';
+import { messageOf } from '../kit/describe.js';
 import type { OptionRules } from '../kit/options.js';
+import { timers } from '../kit/timers.js';
 import { type ServerAddress, urlOf } from './address.js';
 import { Connection } from './connection.js';
 import type { DeliveryCounters } from './counters.js';
@@ -116,7 +116,7 @@ export class Outbox {
     let slow = false;
     while (this.queue.first) {
       // Writes back to back would hold a finished process until a slow server had read the whole queue.
-      await (slow ? sleep(1, undefined, { ref: false }) : nextTurn());
+      await (slow ? timers.sleep(1) : timers.nextTurn());
       if (this.closed) break;
       const startedAt = performance.now();
       try {
@@ -146,7 +146,7 @@ export class Outbox {
       this.counters.sent(countOf(this.inFlight), performance.now() - startedAt);
       this.lastError = undefined;
     } catch (error) {
-      this.remember(error);
+      this.remember(isRefusal(error) ? this.nobodyListens(error) : error);
       // Nobody listens on a UDP port. Waiting would not tell us when somebody does, so the next batch goes on time.
       if (isRefusal(error)) return this.drop(this.inFlight, 'refused');
       if (this.resend && this.connection) this.queue.putBack(this.inFlight);
@@ -158,16 +158,21 @@ export class Outbox {
   }
 
   private async recover(error: unknown): Promise<void> {
-    const cause = this.remember(error);
+    const cause = this.remember(isRefusal(error) ? this.nobodyListens(error) : error);
     this.trim();
     this.endFlushes(Infinity);
     const pause = new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, this.backoff.next()).unref();
-      this.endPause = () => resolve(clearTimeout(timer));
+      const timer = timers.setTimeout(resolve, this.backoff.next()).unref();
+      this.endPause = () => resolve(timers.clearTimeout(timer));
     });
     this.counters.warn('ERR_REQMETER_UNREACHABLE', `cannot send to ${this.label}: ${explain(cause)}`, cause);
     await pause;
     if (this.queue.first) this.counters.retried++;
+  }
+
+  private nobodyListens(cause: unknown): Error {
+    const message = `nothing is listening on ${this.label} (ECONNREFUSED). Start the server, or correct the address`;
+    return Object.assign(new Error(message, { cause }), { code: 'ECONNREFUSED' });
   }
 
   private remember(error: unknown): Error {

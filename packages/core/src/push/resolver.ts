@@ -1,7 +1,7 @@
 import dns from 'node:dns';
 import { isIP, type LookupFunction } from 'node:net';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { Backoff } from '../kit/backoff.js';
+import { timers } from '../kit/timers.js';
 
 /** With another address to go on with, a lookup holds up sending for this long at most. */
 const PATIENCE_MS = 250;
@@ -41,7 +41,7 @@ export class Resolver {
   async resolve(): Promise<readonly string[]> {
     if (!this.waiting && performance.now() >= this.nextLookupAt) {
       const patienceMs = this.addresses.length > 0 ? PATIENCE_MS : this.options.timeoutMs;
-      this.waiting = Promise.race([this.refresh(), sleep(patienceMs, undefined, { ref: false })]);
+      this.waiting = Promise.race([this.refresh(), timers.sleep(patienceMs)]);
     }
     await this.waiting;
     if (this.addresses.length > 0) return this.addresses;

@@ -1,13 +1,17 @@
 import { performance } from 'node:perf_hooks';
 import { Context, type OpenRequest } from '../context/context.js';
 import { contextStore } from '../context/store.js';
-import { errorType, messageOf, ReqmeterError } from '../kit/errors.js';
+import { errorType, isError, messageOf } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import type { SinkSet } from '../meter/sink-set.js';
 import { RequestExchange } from './exchange.js';
 import { chooseId, reviewId } from './identity.js';
 import { type Gauges, moveBetweenGauges } from './in-flight.js';
+import { forgetOpen, noteOpen, type Unfinished } from './open-requests.js';
+import { PassedRoute } from './passed-route.js';
 import type { Plan } from './plan.js';
-import { publish } from './publish.js';
+import { publish, recordOn } from './publish.js';
 import { ResponseObserver } from './response/observer.js';
 import { ContextView, type RouteSource, type TrackedRequest } from './tracked-request.js';
 
@@ -15,7 +19,7 @@ import { ContextView, type RouteSource, type TrackedRequest } from './tracked-re
  * One request from its arrival to its record. Only Node's request and response hold it after that, so it is collected
  * with them. What must last longer is in its {@link Context}.
  */
-export class FollowedRequest extends ContextView implements TrackedRequest, OpenRequest {
+export class FollowedRequest extends ContextView implements TrackedRequest, OpenRequest, Unfinished {
   readonly req: NodeRequest;
   readonly context: Context;
   readonly exchange: RequestExchange;
@@ -25,9 +29,16 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   appResponse: unknown;
   plan: Plan;
   offeredId: string | undefined;
+  sentHeader: string | string[] | undefined;
   matched: string | RouteSource | undefined;
   ignored = false;
   error: unknown;
+  uncaught: unknown;
+  earlier: Unfinished | undefined;
+  later: Unfinished | undefined;
+  /** True while `error` is no `Error`. Some apps answer by throwing the body, or by giving it to `next`. */
+  private errorMayBeReply = false;
+  private passed: PassedRoute | undefined;
   private gauges: Gauges;
 
   constructor(req: NodeRequest, appRequest: unknown, plan: Plan) {
@@ -46,8 +57,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   }
 
   matchedRoute(): string | undefined {
-    const { matched } = this;
-    return typeof matched === 'object' ? matched.route() : matched;
+    return this.answeringRoute() ?? this.passed?.template;
   }
 
   ignore(): void {
@@ -56,9 +66,15 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   }
 
   fail(error: unknown): void {
-    if (this.exchange.errorType !== undefined || this.hasEnded || this.response?.isDisconnect(error)) return;
-    this.error = error;
-    this.exchange.errorType = errorType(error);
+    this.noteError(error, !isError(error));
+  }
+
+  countError(error: unknown): void {
+    this.noteError(error, false);
+  }
+
+  report(fault: ReqmeterError): void {
+    this.plan.report(fault);
   }
 
   run<T>(next: () => T): T {
@@ -77,6 +93,25 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     this.followPlan();
   }
 
+  passOn(template: string, checkpoint: Plan): void {
+    const route = PassedRoute.of(template, this.plan, checkpoint);
+    // A guard that comes later does not take the request from the route that did the work.
+    if (route && !(route.yieldsTo404 && this.passed?.yieldsTo404 === false)) this.passed = route;
+    this.restore(checkpoint);
+  }
+
+  unanswered(): void {
+    if (this.passed) this.passed.yieldsTo404 = true;
+  }
+
+  /** Decides, now that the status is known, whether a route that passed the request on gets it back. */
+  beforeAnswer(status: number): void {
+    const { passed } = this;
+    if (passed === undefined || this.answeringRoute() !== undefined) return;
+    if (status === 404 && passed.yieldsTo404) this.passed = undefined;
+    else if (this.plan === passed.planBefore) this.restore(passed.plan);
+  }
+
   /** Moves to the plan of a further layer. */
   adopt(plan: Plan): void {
     if (this.hasEnded) return;
@@ -90,18 +125,22 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   attach(res: NodeResponse): void {
     if (this.response) return;
     this.appResponse ??= res;
+    // A hand-made stub may have nothing to follow.
+    if (typeof res.end !== 'function' || !Object.isExtensible(res)) return;
     this.response = new ResponseObserver(res, this);
+    if (this.response.isConnected) noteOpen(this);
     this.followPlan();
   }
 
   end(status: number, aborted: boolean): void {
     if (this.hasEnded) return;
     const durationMs = performance.now() - this.startedAt;
-    this.exchange.status = status;
-    this.exchange.aborted = aborted;
+    forgetOpen(this);
     this.response?.stop();
-    this.moveTo(undefined);
     try {
+      this.beforeAnswer(status);
+      this.setOutcome(status, aborted);
+      this.moveTo(undefined);
       this.context.release();
       contextStore().run(this.context, publish, this, durationMs);
     } catch (cause) {
@@ -109,10 +148,63 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     }
   }
 
+  abort(): void {
+    if (this.uncaught !== undefined) this.countError(this.uncaught);
+    this.end(this.statusIfCut(), true);
+  }
+
+  abortFor(sinks: SinkSet, isFinal: boolean): void {
+    const meter = this.plan.measured.find(({ scope }) => scope.registry.sinks === sinks);
+    if (meter === undefined || this.ignored) return;
+    if (isFinal) {
+      this.abort();
+      return;
+    }
+    this.moveTo(this.gauges?.filter((gauge) => !sinks.inFlight.has(gauge)));
+    const { exchange } = this;
+    // The outcome stands only for as long as this one meter takes to record it.
+    exchange.status = this.statusIfCut();
+    exchange.aborted = true;
+    try {
+      contextStore().run(this.context, recordOn, meter, this, performance.now() - this.startedAt);
+    } catch (cause) {
+      this.reportInternal(cause);
+    }
+    exchange.status = 0;
+    exchange.aborted = false;
+  }
+
   /** Reports what should never happen, so that it does not reach the app. */
   reportInternal(cause: unknown): void {
     const message = `Could not instrument a request: ${messageOf(cause)}`;
     this.plan.report(new ReqmeterError('ERR_REQMETER_INTERNAL', message, { cause }));
+  }
+
+  private answeringRoute(): string | undefined {
+    const { matched } = this;
+    return typeof matched === 'object' ? matched.route() : matched;
+  }
+
+  private statusIfCut(): number {
+    return (this.response as ResponseObserver).statusIfCut();
+  }
+
+  /** The first error is the one kept, except that a real one replaces what may have been a reply. */
+  private noteError(error: unknown, mayBeReply: boolean): void {
+    const isTaken = this.exchange.errorType !== undefined && (mayBeReply || !this.errorMayBeReply);
+    if (isTaken || this.hasEnded || this.response?.isDisconnect(error)) return;
+    this.error = error;
+    this.errorMayBeReply = mayBeReply;
+    this.exchange.errorType = errorType(error);
+  }
+
+  private setOutcome(status: number, aborted: boolean): void {
+    const { exchange } = this;
+    exchange.status = status;
+    exchange.aborted = aborted;
+    if (!this.errorMayBeReply || status >= 400) return;
+    this.error = undefined;
+    exchange.errorType = undefined;
   }
 
   private followPlan(): void {

@@ -1,9 +1,12 @@
 import { incomingId, isValidId } from '../context/request-id.js';
 import { uuid } from '../context/uuid.js';
-import { ReqmeterError, show } from '../kit/errors.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
 import { runSyncCallback } from '../kit/faults.js';
 import type { NodeRequest } from '../kit/http.js';
+import { setRequestHeader } from '../kit/request-headers.js';
 import type { Plan } from './plan.js';
+import type { Settings } from './settings.js';
 
 /** A request, as far as choosing its ID goes. */
 export interface Identified {
@@ -13,6 +16,8 @@ export interface Identified {
   readonly context: { requestId: string };
   /** The valid ID that the client sent, trusted or not. The header no longer has it once it is overwritten. */
   offeredId: string | undefined;
+  /** What the header held before it was overwritten, valid or not. */
+  sentHeader: string | string[] | undefined;
 }
 
 function isTrusted({ plan, appRequest }: Identified): boolean {
@@ -36,15 +41,25 @@ function newId({ settings, report }: Plan): string {
   return uuid();
 }
 
+function writeHeader({ req }: Identified, { idHeader, idHeaderKey }: Settings, value: string | undefined): void {
+  try {
+    if (req.headers[idHeaderKey] !== value) setRequestHeader(req, idHeader, value, idHeaderKey);
+  } catch {
+    // A stub's headers may be missing or frozen. The request has its ID all the same.
+  }
+}
+
 function assign(request: Identified, id: string): void {
+  const { settings } = request.plan;
   request.context.requestId = id;
-  request.req.headers[request.plan.settings.idHeaderKey] = id;
+  if (settings.writeId) writeHeader(request, settings, id);
 }
 
 /** Keeps the client's ID if it is valid and trusted, or else makes one, and writes it to the request's own header. */
 export function chooseId(request: Identified): void {
   const offered = incomingId(request.req, request.plan.settings.idHeaderKey);
   request.offeredId = offered;
+  request.sentHeader = request.req.headers?.[request.plan.settings.idHeaderKey];
   assign(request, offered !== undefined && isTrusted(request) ? offered : newId(request.plan));
 }
 
@@ -57,7 +72,12 @@ export function reviewId(request: Identified, previous: Plan): void {
   const after = request.plan.settings;
   const newHeader = after.idHeaderKey !== before.idHeaderKey;
   const newGenerator = after.generate !== before.generate;
-  if (!newHeader && !newGenerator && after.trust === before.trust) return;
+  if (before.writeId && !after.writeId) writeHeader(request, before, request.sentHeader?.toString());
+  if (newHeader) request.sentHeader = request.req.headers?.[after.idHeaderKey];
+  if (!newHeader && !newGenerator && after.trust === before.trust) {
+    if (after.writeId && !before.writeId) assign(request, request.context.requestId);
+    return;
+  }
 
   const madeHere = request.context.requestId !== request.offeredId;
   if (newHeader) request.offeredId = incomingId(request.req, after.idHeaderKey) ?? request.offeredId;

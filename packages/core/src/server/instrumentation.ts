@@ -4,8 +4,10 @@ import { type NodeRequest, type NodeResponse, pathOf } from '../kit/http.js';
 import { checkOptions, invalidOption } from '../kit/options.js';
 import { NAME_RULE } from '../meter/declare.js';
 import { scopeOf } from '../meter/scope.js';
+import { warnOfUnusedSinks } from '../meter/set-up-mistakes.js';
 import { FollowedRequest } from './followed-request.js';
 import { type IgnoreRule, INSTRUMENT_RULES, type InstrumentOptions } from './options.js';
+import { shareIdWithPinoHttp } from './pino-http.js';
 import { type Layer, Plan } from './plan.js';
 import { type OpaqueOptions, overridesOf } from './settings.js';
 import type { TrackedRequest } from './tracked-request.js';
@@ -70,7 +72,8 @@ export function createInstrumentation<Req, Res, EarlyReq>(
   function begin(req: Carrier, appRequest: unknown): FollowedRequest {
     const ignored = isIgnored?.(req.originalUrl ?? req.url ?? '', appRequest, report);
     const request = new FollowedRequest(req, appRequest, ignored ? ignoringFirst : countingFirst);
-    req[FOLLOWER] = request;
+    if (Object.isExtensible(req)) req[FOLLOWER] = request;
+    warnOfUnusedSinks();
     return request;
   }
 
@@ -85,8 +88,12 @@ export function createInstrumentation<Req, Res, EarlyReq>(
       const known = req[FOLLOWER];
       const request = known ?? begin(req, appRequest);
       try {
+        const { requestId: previousId } = request;
         if (known) join(known, appRequest);
-        if (res) request.attach(res);
+        if (res) {
+          request.attach(res);
+          shareIdWithPinoHttp(req, res, request.requestId, previousId);
+        }
       } catch (cause) {
         request.reportInternal(cause);
       }

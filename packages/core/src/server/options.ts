@@ -7,6 +7,8 @@ import { ACCESS_LOG_RULE, type AccessLogOption } from './log/access-log.js';
 export interface RequestIdOptions<Req = NodeRequest> {
   /** The header that is read and written, in any letter case. Default: `'X-Request-ID'`. */
   header?: string;
+  /** Writes the ID to the request's own header. Turn it off for a validator that refuses unknown headers. Default: `true`. */
+  request?: boolean;
   /** Echoes the ID in the response. Default: `true`. */
   response?: boolean;
   /** Keeps a valid incoming ID. Default: `true`. */
@@ -61,6 +63,7 @@ export const INSTRUMENT_RULES: OptionRules = {
   meter: rule.meter,
   requestId: rule.object({
     header: TOKEN_RULE,
+    request: rule.boolean,
     response: rule.boolean,
     trust: rule.either(rule.boolean, rule.callback),
     generate: rule.callback,

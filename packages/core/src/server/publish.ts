@@ -1,10 +1,10 @@
 import type { Context } from '../context/context.js';
-import { messageOf } from '../kit/errors.js';
+import { describeThrown } from '../kit/describe.js';
 import { runSyncCallback } from '../kit/faults.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
 import { type AccessLogEntry, ENTRY_KEYS } from './log/entry.js';
 import type { Plan } from './plan.js';
-import type { Measured } from './request-metrics.js';
+import type { Measured, RequestMetrics } from './request-metrics.js';
 import type { ResponseObserver } from './response/observer.js';
 import type { Settings } from './settings.js';
 
@@ -19,7 +19,6 @@ export interface Ended extends Measured {
 }
 
 const UNMATCHED = 'unmatched';
-const MAX_ERROR_LENGTH = 1000;
 
 function routeOf(request: Ended, option: Settings['route']): string | undefined {
   const { plan, appRequest, appResponse } = request;
@@ -47,7 +46,7 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
   const sizes = request.response?.sizes;
   if (sizes) entry.bytes = sizes.response(status);
   if (errorType !== undefined) {
-    const message = messageOf(request.error).slice(0, MAX_ERROR_LENGTH);
+    const message = describeThrown(request.error);
     entry.error = errorType === '_OTHER' ? message : `${errorType}: ${message}`;
   }
   if (traceId !== undefined) entry.traceId = traceId;
@@ -55,6 +54,11 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
     if (!ENTRY_KEYS.includes(key)) entry[key] = ownFields[key];
   }
   return entry;
+}
+
+/** Hands a request to one of its meters alone. */
+export function recordOn(meter: RequestMetrics, request: Ended, durationMs: number): void {
+  if (meter.scope.isRecording()) meter.record(request, routeOf(request, meter.settings.route) ?? UNMATCHED, durationMs);
 }
 
 /** Hands an ended request to its meters, its access log and its span. */
@@ -86,6 +90,7 @@ export function publish(request: Ended, durationMs: number): void {
   }
   if (logged && settings.accessLog) {
     const entry = entryFor(request, route ?? UNMATCHED, durationMs);
-    settings.accessLog(entry, request.req, request.response?.res as NodeResponse, plan.report);
+    const behind = settings.accessLog(entry, request.req, request.response?.res as NodeResponse, plan.report);
+    if (behind) for (const { scope } of plan.measured) scope.registry.sinks.logs.add(behind);
   }
 }

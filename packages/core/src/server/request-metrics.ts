@@ -7,6 +7,7 @@ import type { Definition } from '../meter/sink.js';
 import { clip, mergeTags, type TagMap } from '../meter/tags.js';
 import type { Tags } from '../meter/types.js';
 import type { RequestExchange } from './exchange.js';
+import { abortOpenFor } from './open-requests.js';
 import type { BodySizes } from './response/body-sizes.js';
 import type { Settings } from './settings.js';
 
@@ -88,6 +89,7 @@ export class RequestMetrics {
     const series = [this.seriesFor(HTTP_METRICS.active, new Map([...tags, ...own]), own)] as const;
     this.activeSeries.set(method, series);
     sinks.inFlight.add(series[0]);
+    sinks.abortInFlight = abortOpenFor;
     return series;
   }
 

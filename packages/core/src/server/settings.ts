@@ -12,6 +12,7 @@ export interface Settings {
   readonly idHeader: string;
   /** `idHeader` in lower case. */
   readonly idHeaderKey: string;
+  readonly writeId: boolean;
   readonly echoId: boolean;
   readonly trust: boolean | ((req: unknown) => boolean);
   /** `undefined` for UUIDs. */
@@ -30,6 +31,7 @@ export interface Settings {
 export const DEFAULT_SETTINGS: Settings = {
   idHeader: DEFAULT_ID_HEADER,
   idHeaderKey: DEFAULT_ID_HEADER.toLowerCase(),
+  writeId: true,
   echoId: true,
   trust: true,
   generate: undefined,
@@ -48,6 +50,7 @@ export function overridesOf(options: OpaqueOptions): Partial<Settings> {
   const given = {
     idHeader: requestId.header,
     idHeaderKey: requestId.header?.toLowerCase(),
+    writeId: requestId.request,
     echoId: requestId.response,
     trust: requestId.trust,
     generate: requestId.generate,

@@ -1,5 +1,6 @@
 import { followerOf } from '../context/carrier.js';
 import type { RequestContext } from '../context/context.js';
+import type { ReqmeterError } from '../kit/errors.js';
 
 /** Names the route on demand, for an adapter that would otherwise have to do so at every step. */
 export interface RouteSource {
@@ -19,6 +20,17 @@ export interface TrackedRequest extends RequestContext {
   checkpoint(): object;
   /** Takes back the name and options of a route that passed the request on. The ID stays. */
   restore(checkpoint: object): void;
+  /**
+   * Notes that a route ran and passed the request on, and restores the checkpoint from before it. If the request ends
+   * with `matched` undefined, as when middleware with no path answers, it is recorded under that route after all.
+   */
+  passOn(template: string, checkpoint: object): void;
+  /** Notes that the request has passed everything, so that a 404 belongs to no route that passed it on. */
+  unanswered(): void;
+  /** Counts what the app threw. If that is no `Error`, it counts only when the status is 400 or more. */
+  fail(error: unknown): void;
+  /** Reports a fault to the request's meter, or as a warning. */
+  report(fault: ReqmeterError): void;
   /** Runs the rest of the app inside this request's context. */
   run<T>(next: () => T): T;
 }

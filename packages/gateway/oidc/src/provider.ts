@@ -1,10 +1,10 @@
-import Module from 'node:module';
 import type { Instrument } from '@reqmeter/core';
 import { loadPeer } from '@reqmeter/core/kit';
 import type * as OpenIdClient from 'openid-client';
 import type { Checks } from './attempts.js';
 import { asOutage, SignInError } from './failure.js';
 import { issuerOf, type Settings } from './options.js';
+import { requirePeer } from './peer.cjs';
 import { type Endpoint, fetchFromProvider } from './provider-fetch.js';
 
 interface Discovered {
@@ -13,16 +13,6 @@ interface Discovered {
 }
 
 const DISCOVERY_LIFETIME_MS = 10 * 60_000;
-
-/** Throws if openid-client is missing. It is imported later: not every CommonJS host can require an ES module. */
-function findClient(): void {
-  try {
-    // This succeeds in an app's bundle, which may have no node_modules to look in.
-    require('openid-client');
-  } catch {
-    Module.createRequire(import.meta.url ?? __filename).resolve('openid-client');
-  }
-}
 
 function clientAuthentication(client: typeof OpenIdClient, settings: Settings): OpenIdClient.ClientAuth {
   return (server, ...request) => {
@@ -40,7 +30,7 @@ export class Provider {
   private discovery: { result: Promise<Discovered>; startedAt: number } | undefined;
 
   constructor(settings: Settings) {
-    loadPeer('reqmeter/oidc', 'openid-client', findClient);
+    loadPeer('reqmeter/oidc', 'openid-client', requirePeer);
     this.settings = settings;
     this.latency = settings.meter?.declare({
       name: 'oidc.provider.duration',

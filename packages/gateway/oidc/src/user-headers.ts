@@ -1,5 +1,5 @@
-import type { IncomingMessage } from 'node:http';
 import type { NodeRequest } from '@reqmeter/core';
+import { setRequestHeader } from '@reqmeter/core/kit';
 import { getUser } from './user.js';
 
 const HEADERS = { sub: 'X-User-Sub', email: 'X-User-Email', name: 'X-User-Name' } as const;
@@ -32,42 +32,20 @@ export function userHeaders(req?: object): Record<string, string> {
   return headers;
 }
 
-/** Replaces or removes a header in `headers`, `headersDistinct` and `rawHeaders` alike. */
-function replaceHeader(req: NodeRequest, name: string, value: string | undefined): void {
-  // Read first: Node builds both objects on demand, counting on `rawHeaders` to have its original length.
-  const {
-    headers,
-    headersDistinct = {},
-    rawHeaders = [],
-  } = req as Pick<NodeRequest, 'headers'> & Partial<IncomingMessage>;
-  const key = name.toLowerCase();
-  for (let at = rawHeaders.length - 2; at >= 0; at -= 2) {
-    if (rawHeaders[at]?.toLowerCase() === key) rawHeaders.splice(at, 2);
-  }
-  if (value === undefined) {
-    delete headers[key];
-    delete headersDistinct[key];
-  } else {
-    headers[key] = value;
-    headersDistinct[key] = [value];
-    rawHeaders.push(name, value);
-  }
-}
-
 /** Removes the user headers from a request, however they are spelt. */
 export function removeUserHeaders(req: NodeRequest): void {
   // Past `maxHeadersCount`, a header can be in the raw list alone.
   const rawNames = req.rawHeaders?.filter((_, at) => at % 2 === 0) ?? [];
   const sent = [...Object.keys(req.headers), ...rawNames].filter((name) => USER_HEADER.test(name));
-  for (const name of new Set(sent.map((each) => each.toLowerCase()))) replaceHeader(req, name, undefined);
+  for (const name of new Set(sent.map((each) => each.toLowerCase()))) setRequestHeader(req, name, undefined);
 
   // A proxy drops what Connection names, which would let a client take its identity off the request.
   const options = req.headers.connection?.split(',').map((option) => option.trim()) ?? [];
   const kept = options.filter((option) => !USER_HEADER.test(option));
-  if (kept.length < options.length) replaceHeader(req, 'Connection', kept.join(', ') || undefined);
+  if (kept.length < options.length) setRequestHeader(req, 'Connection', kept.join(', ') || undefined);
 }
 
 /** Writes the signed-in user into the request's own headers. */
 export function addUserHeaders(req: NodeRequest): void {
-  for (const [name, value] of Object.entries(userHeaders(req))) replaceHeader(req, name, value);
+  for (const [name, value] of Object.entries(userHeaders(req))) setRequestHeader(req, name, value);
 }

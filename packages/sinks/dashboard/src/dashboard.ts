@@ -1,5 +1,5 @@
 import type { NodeRequest, NodeResponse, Sink } from '@reqmeter/core';
-import { checkOptions, rule } from '@reqmeter/core/kit';
+import { checkOptions, expectMeter, rule } from '@reqmeter/core/kit';
 import { History } from './history/history.js';
 import { type Authorize, createHandler } from './http/handler.js';
 import { LatestRequests } from './latest-requests.js';
@@ -49,12 +49,12 @@ export function dashboard<Req extends NodeRequest = NodeRequest>(options?: Dashb
     startedAt: Date.now(),
     host: undefined,
   };
-  return {
+  return expectMeter<DashboardSink<Req>>({
     name: 'dashboard',
     attach(host) {
       sources.host ??= host;
     },
     bind: createBind(sources.history, sources.latest),
     handler: createHandler(sources, authorize),
-  };
+  });
 }

@@ -1,3 +1,5 @@
+import { timers } from '@reqmeter/core/kit';
+
 /** Follows the wall clock through periods that start at multiples of their length, as Whisper's slots do. */
 export class Period {
   /** The start of the current period, in Unix seconds. */
@@ -21,11 +23,11 @@ export class Period {
     this.timestamp = timestamp;
     this.stop();
     const leftMs = timestamp * 1000 + this.lengthMs - Date.now();
-    this.timer = setTimeout(() => this.advance(), Math.max(leftMs, 1)).unref();
+    this.timer = timers.setTimeout(() => this.advance(), Math.max(leftMs, 1)).unref();
   }
 
   stop(): void {
-    clearTimeout(this.timer);
+    timers.clearTimeout(this.timer);
   }
 
   private timestampNow(): number {

@@ -1,5 +1,5 @@
 import type { DeliveryStats, Sink } from '@reqmeter/core';
-import { DeliveryCounters, Outbox, parseAddress, type Series } from '@reqmeter/core/kit';
+import { DeliveryCounters, expectMeter, Outbox, parseAddress, type Series } from '@reqmeter/core/kit';
 import { checkGraphiteOptions, type GraphiteOptions } from './options.js';
 import { Paths } from './paths.js';
 import { Period } from './period.js';
@@ -55,8 +55,9 @@ export function graphite(options: GraphiteOptions = {}): GraphiteSink {
     if (bytes > 0) push();
   }
 
-  return {
+  return expectMeter<GraphiteSink>({
     name,
+    destination: options.stream ? undefined : [outbox.label, options.tagged, options.prefix].join(' '),
     attach(host) {
       meterTags = host.tags;
       counters.start(host);
@@ -74,5 +75,5 @@ export function graphite(options: GraphiteOptions = {}): GraphiteSink {
       return outbox.close(deadline);
     },
     stats: () => counters.stats(),
-  };
+  });
 }

@@ -2,11 +2,13 @@ import fc from 'fast-check';
 import { graphite } from 'reqmeter/graphite';
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { lineCollector, meterWith } from '../../../../test/support/statsd.js';
+import { shareFakeTimers } from '../../../../test/support/timers.js';
 
 const MINUTE = 1_800_000_000;
 
 beforeEach(() => {
   vi.useFakeTimers({ now: (MINUTE + 17) * 1000, toFake: ['Date', 'setTimeout', 'clearTimeout'] });
+  shareFakeTimers('setTimeout', 'clearTimeout');
 });
 afterEach(() => vi.useRealTimers());
 

@@ -1,5 +1,5 @@
 import type { Sink } from '@reqmeter/core';
-import { checkOptions, type OptionRules, rule } from '@reqmeter/core/kit';
+import { checkOptions, expectMeter, type OptionRules, rule } from '@reqmeter/core/kit';
 import { loadApi } from './api.js';
 import { methodsFromEnvironment } from './conventions.js';
 import { bindCustom } from './custom-metrics.js';
@@ -27,11 +27,12 @@ export function otel(options?: OtelOptions): Sink {
   const api = loadApi();
   const methods = methodsFromEnvironment();
   const instruments = new Instruments(api);
-  return {
+  return expectMeter<Sink>({
     name: 'otel',
+    destination: 'the registered SDK',
     bind: (series) => (isHttpMetric(series) ? bindHttp(series, instruments, methods) : bindCustom(series, instruments)),
     flush: () => instruments.followProvider(),
     close: () => instruments.close(),
     tracer: createTracer(api, options?.spans ?? false, methods),
-  };
+  });
 }

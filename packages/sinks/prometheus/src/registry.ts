@@ -1,6 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import { ReqmeterError } from '@reqmeter/core';
-import { reasonOf } from '@reqmeter/core/kit';
+import { reasonOf, timers } from '@reqmeter/core/kit';
 import { type Exemplar, type Family, type Shape, zeros } from './family.js';
 import type { Report } from './faults.js';
 import { formatLabels, type IsReserved } from './format/labels.js';
@@ -103,7 +102,7 @@ async function familyOf(metric: Metric, shape: Shape, isReserved: IsReserved): P
   const labelsOf = labelWriter(BOUND_LABELS[shape.type], isReserved);
   let below = 0;
   for (const [index, sample] of (metric.values ?? []).entries()) {
-    if (index % SAMPLES_PER_TURN === SAMPLES_PER_TURN - 1) await setImmediate();
+    if (index % SAMPLES_PER_TURN === SAMPLES_PER_TURN - 1) await timers.nextTurn();
     const place = placeOf(shape, sample);
     if (place === undefined) continue;
     const labels = labelsOf(sample);

@@ -1,5 +1,5 @@
 import type { Sink } from '@reqmeter/core';
-import { checkOptions, rule, type SinkHost, sinkHostFor } from '@reqmeter/core/kit';
+import { checkOptions, expectMeter, rule, type SinkHost, sinkHostFor, warnOfUnusedSinks } from '@reqmeter/core/kit';
 import { nodeCluster } from './cluster/messages.js';
 import { ClusterPrimary } from './cluster/primary.js';
 import type { Local } from './cluster/reporter.js';
@@ -82,14 +82,17 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
     merged: async () => (registry ? readRegistry(registry, isReserved, report) : []),
   };
   const source = sourceFor(cluster, local, createWriter(report), report);
-  const expose: Expose = (format) => source.expose(format);
+  const expose: Expose = (format) => {
+    if (!host) warnOfUnusedSinks();
+    return source.expose(format);
+  };
   const handler = createHandler(expose, report);
   const servers = new Set<MetricsServer>();
   // In a cluster the primary pushes for all.
   const pusher = push && !(source instanceof ClusterWorker) ? new Pusher(push, selfMetrics, expose) : undefined;
   const sender = pusher ?? (source instanceof ClusterWorker ? source : undefined);
 
-  return {
+  const sink: PrometheusSink = {
     name: 'prometheus',
     handler,
     render: (renderOptions) => render(expose, renderOptions),
@@ -108,4 +111,6 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
       await source.close?.();
     },
   };
+  // These two have something to serve without a meter.
+  return registry || source instanceof ClusterPrimary ? sink : expectMeter(sink);
 }

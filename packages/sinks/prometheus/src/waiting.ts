@@ -1,8 +1,10 @@
+import { timers } from '@reqmeter/core/kit';
+
 /** Settles as `work` does, or resolves with `undefined` after `timeoutMs`. Does not keep the process alive. */
 export function within<T>(timeoutMs: number, work: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => resolve(undefined), timeoutMs).unref();
-    work.then(resolve, reject).finally(() => clearTimeout(timer));
+    const timer = timers.setTimeout(() => resolve(undefined), timeoutMs).unref();
+    work.then(resolve, reject).finally(() => timers.clearTimeout(timer));
   });
 }
 

@@ -1,3 +1,4 @@
+import { shareFakeTimers } from '../../../../test/support/timers.js';
 // The gateway here is a fake, to produce faults. test/system/pushgateway.test.ts uses the real one.
 
 import { writeFileSync } from 'node:fs';
@@ -117,6 +118,7 @@ test('a deadline ends the push, and later ones still go out', async () => {
 
 test('selfMetrics shows the delivery counts in the scrape', async () => {
   vi.useFakeTimers({ toFake: ['setInterval', 'clearInterval'] });
+  shareFakeTimers('setInterval', 'clearInterval');
   onTestFinished(() => void vi.useRealTimers());
   const { url } = await fakeGateway();
   const { meter, scrape } = pushing({ url, intervalMs: 60_000 }, { selfMetrics: true });

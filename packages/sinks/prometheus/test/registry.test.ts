@@ -1,5 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry, Summary } from 'prom-client';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { shareFakeTimers } from '../../../../test/support/timers.js';
 import { FORMATS, parse, setUp } from './support.js';
 
 function filledRegistry() {
@@ -64,6 +65,7 @@ test.each([
   ['hangs', () => new Promise<void>(() => {}), 'no answer within 5000 ms'],
 ])("a collector that %s costs only the registry's part", async (_, collect, reason) => {
   vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+  shareFakeTimers('setTimeout', 'clearTimeout');
   onTestFinished(() => void vi.useRealTimers());
   const registry = new Registry();
   new Gauge({ name: 'rows', help: 'Rows.', registers: [registry], collect });

@@ -1,4 +1,4 @@
-import type { DeliveryCounters, Outbox } from '@reqmeter/core/kit';
+import { type DeliveryCounters, type Outbox, timers } from '@reqmeter/core/kit';
 import type { Line } from './line.js';
 import { decimal, toThousandths, widthOf, writeThousandths } from './numbers.js';
 
@@ -106,13 +106,13 @@ export class PacketWriter {
   flush(): void {
     // An `onError` that records may add to the list while it is being drained.
     while (this.pending.length > 0) for (const pending of this.pending.splice(0)) pending.drain();
-    clearTimeout(this.timer);
+    timers.clearTimeout(this.timer);
     this.timer = undefined;
     this.seal();
   }
 
   private flushLater(): void {
-    this.timer ??= setTimeout(() => this.flush(), this.flushIntervalMs).unref();
+    this.timer ??= timers.setTimeout(() => this.flush(), this.flushIntervalMs).unref();
   }
 
   /** Writes all of a line but its value, and returns where that goes. */

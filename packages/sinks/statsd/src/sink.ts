@@ -1,5 +1,5 @@
 import type { DeliveryStats, Sink } from '@reqmeter/core';
-import { DeliveryCounters, messageOf, Outbox, type Series } from '@reqmeter/core/kit';
+import { DeliveryCounters, expectMeter, messageOf, Outbox, type Series, timers } from '@reqmeter/core/kit';
 import { datadogEnvTags, parseTag } from './datadog-env.js';
 import {
   checkLine,
@@ -53,6 +53,7 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
       new PacketWriter(new Outbox(to, counters, options), counters, framing, { maxPacketBytes, flushIntervalMs }),
   );
   const recorders = new Recorders({ writers, counters, dialect: format.dialect, packValues });
+  const isAddressed = destinations.every(({ protocol }) => protocol !== undefined);
   let meterTags: Series['tags'] = {};
   let resendTimer: NodeJS.Timeout | undefined;
   let closed = false;
@@ -78,12 +79,16 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
     await Promise.all(writers.map(({ outbox }) => outbox[step](deadline)));
   }
 
-  return {
+  return expectMeter<StatsdSink>({
     name,
+    destination: isAddressed
+      ? [...writers.map(({ outbox }) => outbox.label), dialect, options.prefix].join(' ')
+      : undefined,
     attach(host) {
       meterTags = host.tags;
       counters.start(host);
-      if (resendGaugesMs > 0) resendTimer ??= setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
+      if (resendGaugesMs > 0)
+        resendTimer ??= timers.setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
     },
     bind: (series) => format.bind(series, meterTags, (line) => recorders.recorderFor(series.type, line)),
     event: (title, text = title, details = {}) => notify(title, () => eventLine(title, text, details, addTags)),
@@ -91,10 +96,10 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
     flush: (deadline) => finish('flush', deadline),
     close(deadline) {
       closed = true;
-      clearInterval(resendTimer);
+      timers.clearInterval(resendTimer);
       counters.stop();
       return finish('close', deadline);
     },
     stats: () => counters.stats(),
-  };
+  });
 }

@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
 import express, { type Request, type RequestHandler, type Response } from 'express';
+import { pinoHttp } from 'pino-http';
 import { createMeter, wrap } from 'reqmeter';
 import { dashboard } from 'reqmeter/dashboard';
 import { instrument, named } from 'reqmeter/express';
@@ -45,3 +46,9 @@ app.get('/metrics', prometheus().handler);
 app.use('/dashboard', dashboard<Request>({ authorize: (req) => req.ip === '127.0.0.1' }).handler);
 
 createServer(wrap(express()));
+
+// @ts-expect-error: it must be called
+app.use(instrument);
+
+// pino-http declares a wider `req.id`.
+app.use(pinoHttp());

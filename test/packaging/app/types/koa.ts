@@ -37,3 +37,6 @@ new Koa<State>().use(instrument()).use(typed.routes());
 
 declare const auth: Oidc;
 app.use(auth.koa);
+
+// @ts-expect-error: it must be called
+new Koa().use(instrument);

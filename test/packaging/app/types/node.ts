@@ -20,6 +20,9 @@ checkOptions('own()', {}, { port: rule.integer(1) });
 const own: Sink = { bind: (series): Recorder => ({ record: (value) => console.log(series.name, value.toFixed()) }) };
 const meter = createMeter({ sinks: [statsd(), graphite(), otel(), recordingSink(), metrics, board, own] });
 
+// @ts-expect-error: a sink's function must be called
+createMeter({ sinks: [prometheus] });
+
 const hello = wrap((req, res) => {
   req satisfies http.IncomingMessage;
   // @ts-expect-error: only HTTP/2 has streams

@@ -1,4 +1,5 @@
-import { ReqmeterError, show } from '../errors.js';
+import { show } from '../describe.js';
+import { ReqmeterError } from '../errors.js';
 import { positionAt } from './position.js';
 
 const MAX_DEPTH = 200;

@@ -1,7 +1,8 @@
 import { constants } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { buffer } from 'node:stream/consumers';
-import { messageOf, ReqmeterError } from '../errors.js';
+import { messageOf } from '../describe.js';
+import { ReqmeterError } from '../errors.js';
 import { checkOptions, rule } from '../options.js';
 import { decodeText } from './decode.js';
 

@@ -1,4 +1,5 @@
-import { ReqmeterError, show } from '../../kit/errors.js';
+import { show } from '../../kit/describe.js';
+import { ReqmeterError } from '../../kit/errors.js';
 import { type Report, runCallback } from '../../kit/faults.js';
 import { beforeMethod } from '../../kit/patch.js';
 import { scopeOf } from '../../meter/scope.js';

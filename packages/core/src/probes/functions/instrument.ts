@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { ReqmeterError, show } from '../../kit/errors.js';
+import { show } from '../../kit/describe.js';
+import { ReqmeterError } from '../../kit/errors.js';
 import { checkOptions, invalidOption, rule } from '../../kit/options.js';
 import { type Callable, createCaller } from './call.js';
 import { CALL_RULES, type CallOptions } from './options.js';

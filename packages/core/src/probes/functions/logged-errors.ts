@@ -1,5 +1,6 @@
+import { sharedState } from '../../kit/shared-state.js';
+
 const MAX_PRIMITIVES = 100;
-const LEDGER = Symbol.for('reqmeter.loggedErrors');
 
 /** For each error, the ticket of the call that logged it last. */
 interface Ledger {
@@ -12,10 +13,7 @@ let ledger: Ledger | undefined;
 
 /** Shared by every copy of reqmeter, because an error crosses a library's wrappers as well as the app's. */
 function sharedLedger(): Ledger {
-  if (ledger) return ledger;
-  const shared = globalThis as { [LEDGER]?: Ledger };
-  shared[LEDGER] ??= { objects: new WeakMap(), primitives: new Map(), tickets: 0 };
-  ledger = shared[LEDGER];
+  ledger ??= sharedState<Ledger>('loggedErrors', () => ({ objects: new WeakMap(), primitives: new Map(), tickets: 0 }));
   return ledger;
 }
 

@@ -1,4 +1,5 @@
 import { GCProfiler, getHeapStatistics } from 'node:v8';
+import { timers } from '../../kit/timers.js';
 
 /** What happened to the thread's heap over some stretch of time. */
 export interface MemoryUse {
@@ -27,9 +28,9 @@ function drain(): void {
   if (watching > 0) {
     profiler ??= new GCProfiler();
     profiler.start();
-    drainTimer ??= setInterval(drain, DRAIN_INTERVAL_MS).unref();
+    drainTimer ??= timers.setInterval(drain, DRAIN_INTERVAL_MS).unref();
   } else {
-    clearInterval(drainTimer);
+    timers.clearInterval(drainTimer);
     drainTimer = undefined;
   }
 }

@@ -1,4 +1,4 @@
-import { errorType, messageOf } from '../../kit/errors.js';
+import { describeThrown, errorType } from '../../kit/describe.js';
 import { type Report, runCallback } from '../../kit/faults.js';
 import type { Failure } from './settle.js';
 
@@ -57,7 +57,7 @@ export function traceIdOf(span: OtelSpan): string | undefined {
 export function endSpan(span: OtelSpan, failure: Failure): void {
   if (failure) {
     const type = errorType(failure.error);
-    const message = messageOf(failure.error);
+    const message = describeThrown(failure.error);
     span.setAttribute('error.type', type);
     span.setStatus({ code: STATUS_ERROR, message });
     span.recordException(type === '_OTHER' ? message : (failure.error as Error));

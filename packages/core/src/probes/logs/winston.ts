@@ -1,4 +1,4 @@
-import { show } from '../../kit/errors.js';
+import { show } from '../../kit/describe.js';
 import { checkOptions, invalidOption, isRecord, rule } from '../../kit/options.js';
 import { scopeOf } from '../../meter/scope.js';
 import { createLogCounter, DEFAULT_LEVEL, LOG_COUNT_RULES, type LogCountOptions } from './counter.js';

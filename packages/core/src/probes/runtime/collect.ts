@@ -1,5 +1,8 @@
-import { messageOf, ReqmeterError } from '../../kit/errors.js';
+import { messageOf } from '../../kit/describe.js';
+import { ReqmeterError } from '../../kit/errors.js';
 import { checkOptions, rule } from '../../kit/options.js';
+import { sharedState } from '../../kit/shared-state.js';
+import { timers } from '../../kit/timers.js';
 import { Channel } from '../../meter/channel.js';
 import { type Scope, scopeOf } from '../../meter/scope.js';
 import type { Meter } from '../../meter/types.js';
@@ -30,8 +33,19 @@ export function collectRuntimeMetrics(meter: Meter, options: RuntimeMetricsOptio
   checkOptions('collectRuntimeMetrics()', options, { intervalMs: rule.integer(10) });
   const scope = scopeOf(meter);
   const home = scope.registry as { [COLLECTOR]?: Collector };
-  home[COLLECTOR] ??= new Collector(scope);
+  home[COLLECTOR] ??= takeOverFromTwin(scope) ?? new Collector(scope);
   return home[COLLECTOR].start(options.intervalMs ?? 10_000);
+}
+
+/** The collectors that are running, by their meters' identities. */
+function runningCollectors(): Map<string | undefined, Collector> {
+  return sharedState('collectors', () => new Map());
+}
+
+/** After a hot reload the old meter's collection would go on beside the new one's, and count everything twice. */
+function takeOverFromTwin(scope: Scope): Collector | undefined {
+  const identity = scope.identity();
+  return identity === undefined ? undefined : runningCollectors().get(identity)?.moveTo(scope);
 }
 
 function emitterFor(scope: Scope): Emit {
@@ -47,36 +61,53 @@ function emitterFor(scope: Scope): Emit {
 
 /** One meter's collection. It outlives a stop, so that a restart counts neither the start nor any CPU time again. */
 class Collector {
-  private readonly scope: Scope;
-  private readonly emit: Emit;
-  private readonly readers: (() => void)[];
+  private scope: Scope;
+  private emitToScope: Emit;
+  private readonly emit: Emit = (name, value, tags) => this.emitToScope(name, value, tags);
+  private readonly readers = [createCpuReader(this.emit), createLoopUseReader(this.emit), () => readMemory(this.emit)];
   private running: { read(): void; stop(): void } | undefined;
 
   constructor(scope: Scope) {
-    const emit = emitterFor(scope);
     this.scope = scope;
-    this.emit = emit;
-    this.readers = [createCpuReader(emit), createLoopUseReader(emit), () => readMemory(emit)];
-    emit('process.starts', 1);
-    scope.registry.sinks.beforeShutdown(() => this.recordExit());
+    this.emitToScope = emitterFor(scope);
+    this.emit('process.starts', 1);
+    this.awaitShutdown(scope);
+  }
+
+  /** Stops, and records on another meter from now on. */
+  moveTo(scope: Scope): this {
+    this.running?.stop();
+    delete (this.scope.registry as { [COLLECTOR]?: Collector })[COLLECTOR];
+    this.scope = scope;
+    this.emitToScope = emitterFor(scope);
+    this.awaitShutdown(scope);
+    return this;
   }
 
   start(intervalMs: number): () => void {
     if (this.running) return this.running.stop;
     const monitors = [monitorLoopDelay(this.emit), monitorGc(this.emit)];
     const readers = [...this.readers, ...monitors.map((monitor) => monitor.read)];
+    const identity = this.scope.identity();
     const run = {
       read: () => (this.scope.registry.sinks.open ? this.readAll(readers) : run.stop()),
       stop: () => {
-        clearInterval(timer);
+        timers.clearInterval(timer);
         for (const monitor of monitors) monitor.stop();
-        if (this.running === run) this.running = undefined;
+        if (this.running !== run) return;
+        this.running = undefined;
+        if (runningCollectors().get(identity) === this) runningCollectors().delete(identity);
       },
     };
-    const timer = setInterval(run.read, intervalMs).unref();
+    const timer = timers.setInterval(run.read, intervalMs).unref();
     this.running = run;
+    if (identity !== undefined) runningCollectors().set(identity, this);
     run.read();
     return run.stop;
+  }
+
+  private awaitShutdown(scope: Scope): void {
+    scope.registry.sinks.beforeShutdown(() => this.scope === scope && this.recordExit());
   }
 
   private readAll(readers: (() => void)[]): void {
@@ -96,7 +127,7 @@ class Collector {
     this.running.read();
     this.emit('process.exits', 1);
     // A process that ran out of work may still find more, so only a closed meter ends the collection.
-    queueMicrotask(() => {
+    void Promise.resolve().then(() => {
       if (!this.scope.registry.sinks.open) this.running?.stop();
     });
   }

@@ -1,4 +1,5 @@
 import { constants, createHistogram, type PerformanceEntry, PerformanceObserver, performance } from 'node:perf_hooks';
+import { timers } from '../../kit/timers.js';
 import type { Emit } from './definitions.js';
 
 /** Something that must be watched all the time, not merely read now and then. */
@@ -17,12 +18,14 @@ const PROBE_INTERVAL_MS = 20;
 export function monitorLoopDelay(emit: Emit): Monitor {
   const microseconds = createHistogram();
   let dueAt = performance.now() + PROBE_INTERVAL_MS;
-  const probe = setInterval(() => {
-    const now = performance.now();
-    // The histogram takes whole numbers from 1.
-    microseconds.record(Math.max(1, Math.round((now - dueAt) * 1000)));
-    dueAt = now + PROBE_INTERVAL_MS;
-  }, PROBE_INTERVAL_MS).unref();
+  const probe = timers
+    .setInterval(() => {
+      const now = performance.now();
+      // The histogram takes whole numbers from 1.
+      microseconds.record(Math.max(1, Math.round((now - dueAt) * 1000)));
+      dueAt = now + PROBE_INTERVAL_MS;
+    }, PROBE_INTERVAL_MS)
+    .unref();
 
   return {
     read() {
@@ -35,7 +38,7 @@ export function monitorLoopDelay(emit: Emit): Monitor {
       }
       microseconds.reset();
     },
-    stop: () => clearInterval(probe),
+    stop: () => timers.clearInterval(probe),
   };
 }
 

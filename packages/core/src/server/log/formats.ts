@@ -1,4 +1,4 @@
-import { show } from '../../kit/errors.js';
+import { show } from '../../kit/describe.js';
 import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import { type AccessLogEntry, ENTRY_KEYS } from './entry.js';
 
@@ -9,7 +9,7 @@ type Token = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => unk
 
 const COMBINED =
   ':remoteAddress - - [:clfTime] ":method :path HTTP/:httpVersion" :status :bytes ' +
-  '":req[referer]" ":req[user-agent]" :requestId';
+  '":referer" ":req[user-agent]" :requestId';
 
 const TOKEN = /:([a-zA-Z]+)(?:\[([^\]]+)\])?/g;
 const UNSAFE_IN_QUOTES = /[\p{Cc}\u2028\u2029"\\]/gu;
@@ -18,7 +18,7 @@ const UNSAFE_BARE = /[\p{Cc}\s"\\]/gu;
 /** Completes "It must be ..." for the `format` option. */
 export const FORMAT_RULE: string =
   `'json', 'combined' or a one-line template with any of ${ENTRY_KEYS.map((key) => `:${key}`).join(' ')} ` +
-  ':clfTime :httpVersion :req[header] :res[header] :field[name]';
+  ':clfTime :httpVersion :referer :req[header] :res[header] :field[name]';
 
 function escapeCharacter(character: string): string {
   const code = character.charCodeAt(0);
@@ -54,14 +54,20 @@ function clfTime(entry: AccessLogEntry): string {
   return `${day}/${month}/${year}:${time} +0000`;
 }
 
+/** A URL without its credentials, query and fragment. A page's query comes back in the `Referer` of all it loads. */
+function withoutSecrets(url: string | undefined): string | undefined {
+  return url?.replace(/[?#].*/s, '').replace(/(?<=^[^/]*\/\/)[^/]*@/, '');
+}
+
 function tokenFor(name: string, argument: string | undefined): Token | undefined {
   if (argument === undefined) {
     if (name === 'httpVersion') return (_entry, req) => req.httpVersion;
+    if (name === 'referer') return (_entry, req) => withoutSecrets(req.headers?.referer);
     return ENTRY_KEYS.includes(name) ? (entry) => entry[name] : undefined;
   }
   const header = argument.toLowerCase();
-  if (name === 'req') return (_entry, req) => req.headers[header];
-  if (name === 'res') return (_entry, _req, res) => res.getHeader(header);
+  if (name === 'req') return (_entry, req) => req.headers?.[header];
+  if (name === 'res') return (_entry, _req, res) => res.getHeader?.(header);
   return name === 'field' ? (entry) => entry[argument] : undefined;
 }
 

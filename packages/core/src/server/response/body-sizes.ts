@@ -22,6 +22,7 @@ export class BodySizes {
     let inside = false;
     for (const name of ['write', 'end'] as const) {
       const original = methods[name];
+      if (typeof original !== 'function') continue;
       methods[name] = function (...args) {
         if (inside || res.writableEnded) return original.apply(this, args);
         sizes.written += byteLength(args[0], args[1]);
@@ -42,7 +43,7 @@ export class BodySizes {
 
   /** The declared length, since the app need not read a body; or else what it did read. */
   request(aborted: boolean): number {
-    const declared = Number(this.req.headers['content-length']);
+    const declared = Number(this.req.headers?.['content-length']);
     return Number.isSafeInteger(declared) && declared >= 0 && !(aborted && !this.req.complete) ? declared : this.read;
   }
 

@@ -13,6 +13,8 @@ export interface EndDetector {
   observe(event: string | symbol): void;
   /** True for an error that only repeats that the client left, as body parsers and Koa raise. */
   isDisconnect(error: unknown): boolean;
+  /** The status to record if the response were cut off now. */
+  statusIfCut(): number;
   /** Releases whatever the detector holds on the connection. */
   stop(): void;
 }

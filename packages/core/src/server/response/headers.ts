@@ -39,7 +39,7 @@ export function withHeader(
   key: string,
   value: string,
 ): HeadersArgument {
-  if (res.hasHeader(key)) return headers;
+  if (res.getHeader(key) !== undefined) return headers;
   if (headers == null) {
     res.setHeader(name, value);
     return headers;
@@ -69,7 +69,7 @@ export function withServerTiming(res: NodeResponse, headers: HeadersArgument, el
     const name = nameIn(headers, key);
     if (name !== undefined) return { ...headers, [name]: after(headers[name]) };
   }
-  if (!res.hasHeader(key)) return withHeader(res, headers, 'Server-Timing', key, entry);
+  if (res.getHeader(key) === undefined) return withHeader(res, headers, 'Server-Timing', key, entry);
   res.setHeader('Server-Timing', after(res.getHeader(key)));
   return headers;
 }

@@ -1,8 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
+import { timers } from '../../kit/timers.js';
 import { CLIENT_LEFT } from '../../meter/http-definitions.js';
 import { onConnectionClose } from './connection.js';
 import type { EndDetector, EndListener } from './end-detector.js';
+import { IdleTimeout, TimeoutError } from './timeout.js';
 import { onRawResponse } from './upgrade.js';
 
 const CONNECTION_FAULT = /^(HPE_|ECONNRESET|EPIPE|ERR_HTTP_REQUEST_TIMEOUT)/;
@@ -32,6 +34,7 @@ export class Http1EndDetector implements EndDetector {
   private bytesBefore = Infinity;
   /** True once the whole response is with the operating system. */
   private handedOver = false;
+  private timeout: IdleTimeout | undefined;
   private stopWaiting: (() => void) | undefined;
   private stopSniffing: (() => void) | undefined;
 
@@ -48,7 +51,7 @@ export class Http1EndDetector implements EndDetector {
     if (socket.destroyed || (this.status !== 0 && res.writableFinished)) {
       // It ended in earlier middleware, so no event will come. Routing gets one turn to name it.
       this.handedOver = res.writableFinished;
-      setImmediate(() => this.closed());
+      timers.setImmediate(() => this.closed());
       return;
     }
     const detached = res.socket === null;
@@ -72,6 +75,8 @@ export class Http1EndDetector implements EndDetector {
       else this.cut();
     } else if (event === 'close') {
       this.closed();
+    } else if (event === 'timeout') {
+      this.timeout = new IdleTimeout(() => socket.destroyed);
     } else if (event === 'socket' && this.status !== 0) {
       this.bytesBefore = socket.bytesWritten;
     }
@@ -79,10 +84,17 @@ export class Http1EndDetector implements EndDetector {
 
   isDisconnect(error: unknown): boolean {
     const { socket } = this;
+    if (error instanceof TimeoutError) return false;
     if (error != null && (error === socket.errored || error === this.res.errored))
       return CONNECTION_FAULT.test(codeOf(error));
     // `aborted` alone is not enough: it is also set when the app stops reading the body and goes on to answer.
     return this.req.aborted && socket.destroyed;
+  }
+
+  statusIfCut(): number {
+    const { socket } = this;
+    const headersWentOut = this.status !== 0 && socket.bytesWritten > this.bytesBefore;
+    return headersWentOut ? this.status : statusFromNode(codeOf(socket.errored));
   }
 
   stop(): void {
@@ -93,7 +105,7 @@ export class Http1EndDetector implements EndDetector {
   private watchUpgrade(req: IncomingMessage & { upgrade?: boolean; ws?: unknown }, detached: boolean): void {
     if (detached && req.upgrade && typeof req.ws === 'object') {
       // express-ws shakes hands first and then shows the app a response that goes nowhere.
-      setImmediate(() => this.listener.end(101, false));
+      timers.setImmediate(() => this.listener.end(101, false));
     } else if (typeof this.socket.write === 'function') {
       this.stopSniffing = onRawResponse(this.socket, (status) => {
         // While an earlier pipelined response holds the connection, the status line is its own.
@@ -112,10 +124,9 @@ export class Http1EndDetector implements EndDetector {
   }
 
   private cut(): void {
-    const { socket, res } = this;
-    if (res.errored) this.listener.fail(res.errored);
-    const headersWentOut = this.status !== 0 && socket.bytesWritten > this.bytesBefore;
-    this.listener.end(headersWentOut ? this.status : statusFromNode(codeOf(socket.errored)), true);
+    const error = this.res.errored ?? this.timeout?.error();
+    if (error) this.listener.fail(error);
+    this.listener.end(this.statusIfCut(), true);
   }
 
   // A client that has all of a declared length may hang up before a piped source gets round to calling `end`.

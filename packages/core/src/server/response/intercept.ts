@@ -9,7 +9,7 @@ export interface Interceptor {
   onRequestData(chunk: unknown): void;
   onResponseEvent(event: string | symbol): void;
   /** Returns the headers to pass on to `writeHead`. */
-  beforeHead(headers: HeadersArgument): HeadersArgument;
+  beforeHead(status: number, headers: HeadersArgument): HeadersArgument;
   afterHead(): void;
 }
 
@@ -23,32 +23,36 @@ type WriteHead = (this: NodeResponse, status: number, reason?: unknown, headers?
  */
 export function intercept(req: NodeRequest, res: NodeResponse, context: Context, interceptor: Interceptor): void {
   const store = contextStore();
-  const request = req as unknown as { emit: Emit };
-  const response = res as unknown as { emit: Emit; writeHead: WriteHead };
+  const request = req as unknown as { emit?: Emit };
+  const response = res as unknown as { emit?: Emit; writeHead?: WriteHead };
   const { emit: emitOnRequest } = request;
   const { emit: emitOnResponse, writeHead } = response;
 
-  request.emit = function (...args) {
-    if (args[0] === 'data') interceptor.onRequestData(args[1]);
-    if (store.getStore() === context) return emitOnRequest.apply(this, args);
-    return store.run(context, Reflect.apply, emitOnRequest, this, args);
-  };
+  // A mock may lack any of the three, and must not seem to have gained it.
+  if (emitOnRequest && Object.isExtensible(req))
+    request.emit = function (...args) {
+      if (args[0] === 'data') interceptor.onRequestData(args[1]);
+      if (store.getStore() === context) return emitOnRequest.apply(this, args);
+      return store.run(context, Reflect.apply, emitOnRequest, this, args);
+    };
 
-  response.emit = function (...args) {
-    interceptor.onResponseEvent(args[0]);
-    if (store.getStore() === context) return emitOnResponse.apply(this, args);
-    return store.run(context, Reflect.apply, emitOnResponse, this, args);
-  };
+  if (emitOnResponse)
+    response.emit = function (...args) {
+      interceptor.onResponseEvent(args[0]);
+      if (store.getStore() === context) return emitOnResponse.apply(this, args);
+      return store.run(context, Reflect.apply, emitOnResponse, this, args);
+    };
 
-  response.writeHead = function (status, reason, headers) {
-    const hasReason = typeof reason === 'string';
-    const all = interceptor.beforeHead((hasReason ? headers : (headers ?? reason)) as HeadersArgument);
-    // Other libraries' wrappers count their arguments, so none is passed that has no value.
-    let result: unknown;
-    if (hasReason)
-      result = all == null ? writeHead.call(this, status, reason) : writeHead.call(this, status, reason, all);
-    else result = all == null ? writeHead.call(this, status) : writeHead.call(this, status, all);
-    interceptor.afterHead();
-    return result;
-  };
+  if (writeHead)
+    response.writeHead = function (status, reason, headers) {
+      const hasReason = typeof reason === 'string';
+      const all = interceptor.beforeHead(status, (hasReason ? headers : (headers ?? reason)) as HeadersArgument);
+      // Other libraries' wrappers count their arguments, so none is passed that has no value.
+      let result: unknown;
+      if (hasReason)
+        result = all == null ? writeHead.call(this, status, reason) : writeHead.call(this, status, reason, all);
+      else result = all == null ? writeHead.call(this, status) : writeHead.call(this, status, all);
+      interceptor.afterHead();
+      return result;
+    };
 }

@@ -9,6 +9,7 @@ import { type HeadersArgument, withHeader, withServerTiming } from './headers.js
 import { Http1EndDetector } from './http1-end.js';
 import { Http2EndDetector } from './http2-end.js';
 import { type Interceptor, intercept } from './intercept.js';
+import { MadeUpEndDetector } from './made-up-end.js';
 
 /** The request that a response belongs to. */
 export interface ResponseOwner extends EndListener {
@@ -16,12 +17,23 @@ export interface ResponseOwner extends EndListener {
   readonly context: Context;
   readonly plan: Plan;
   readonly startedAt: number;
+  beforeAnswer(status: number): void;
   reportInternal(cause: unknown): void;
+}
+
+function detectorFor(req: NodeRequest, res: NodeResponse, listener: EndListener): EndDetector {
+  if (req.httpVersionMajor === 2 && 'stream' in res) return new Http2EndDetector(res, listener);
+  // Node gives each connection that it parses a `server`.
+  const isParsed = (req.socket as { server?: unknown } | undefined)?.server != null;
+  if (isParsed) return new Http1EndDetector(req as IncomingMessage, res as ServerResponse, listener);
+  return new MadeUpEndDetector(res as ServerResponse, listener);
 }
 
 /** Stands by one response: adds our headers to it, counts its bytes if asked, and tells its owner when it is over. */
 export class ResponseObserver implements Interceptor {
   readonly res: NodeResponse;
+  /** False for a response that was injected or mocked. */
+  readonly isConnected: boolean;
   sizes: BodySizes | undefined;
   private readonly owner: ResponseOwner;
   private readonly detector: EndDetector;
@@ -31,10 +43,8 @@ export class ResponseObserver implements Interceptor {
     const { req } = owner;
     this.res = res;
     this.owner = owner;
-    this.detector =
-      req.httpVersionMajor === 2 && 'stream' in res
-        ? new Http2EndDetector(res, owner)
-        : new Http1EndDetector(req as IncomingMessage, res as ServerResponse, owner);
+    this.detector = detectorFor(req, res, owner);
+    this.isConnected = !(this.detector instanceof MadeUpEndDetector);
     intercept(req, res, owner.context, this);
   }
 
@@ -45,6 +55,10 @@ export class ResponseObserver implements Interceptor {
   /** True for an error that only repeats that the client left. */
   isDisconnect(error: unknown): boolean {
     return this.detector.isDisconnect(error);
+  }
+
+  statusIfCut(): number {
+    return this.detector.statusIfCut();
   }
 
   stop(): void {
@@ -60,16 +74,20 @@ export class ResponseObserver implements Interceptor {
     if (!this.stopped) this.detector.observe(event);
   }
 
-  beforeHead(headers: HeadersArgument): HeadersArgument {
+  beforeHead(status: number, headers: HeadersArgument): HeadersArgument {
     const { res, owner } = this;
-    const { echoId, idHeader, idHeaderKey, serverTiming } = owner.plan.settings;
     let all = headers;
     try {
-      if (res.headersSent) return headers;
+      owner.beforeAnswer(status);
+      const { echoId, idHeader, idHeaderKey, serverTiming } = owner.plan.settings;
       if (echoId) all = withHeader(res, all, idHeader, idHeaderKey, owner.context.requestId);
       if (serverTiming) all = withServerTiming(res, all, performance.now() - owner.startedAt);
     } catch (cause) {
-      owner.reportInternal(cause);
+      // `headersSent` cannot be asked first: @fastify/express makes it true before they are. A second `writeHead` is the
+      // app's mistake, and Node is about to tell it so.
+      if (this.isConnected && !String((cause as NodeJS.ErrnoException).code).endsWith('_HEADERS_SENT')) {
+        owner.reportInternal(cause);
+      }
     }
     return all;
   }

@@ -1,4 +1,4 @@
-import { reasonOf } from '@reqmeter/core/kit';
+import { reasonOf, timers } from '@reqmeter/core/kit';
 import type { Connector } from '../traffic/connector.js';
 
 /** A `GET` that a peer must answer with a 2xx status. */
@@ -24,7 +24,9 @@ export function createHealthCheck(options: HealthCheckOptions, connector: Connec
 
   async function probe(address: string): Promise<string | undefined> {
     const connections = connector.open(address, timeoutMs);
-    const timer = setTimeout(() => connections.destroy(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs).unref();
+    const timer = timers
+      .setTimeout(() => connections.destroy(new Error(`no answer in ${timeoutMs} ms`)), timeoutMs)
+      .unref();
     try {
       const { statusCode, body } = await connections.request({ method: 'GET', path });
       // Only the status matters. Closing the connection below cuts the body short.
@@ -33,7 +35,7 @@ export function createHealthCheck(options: HealthCheckOptions, connector: Connec
     } catch (error) {
       return reasonOf(error);
     } finally {
-      clearTimeout(timer);
+      timers.clearTimeout(timer);
       await connections.destroy();
     }
   }

@@ -1,5 +1,5 @@
 import { ReqmeterError } from '@reqmeter/core';
-import { wait } from '../wait.js';
+import { timers } from '@reqmeter/core/kit';
 import type { HealthCheck } from './health-check.js';
 import { fingerprint, type PeerList, type Snapshot } from './peers.js';
 
@@ -71,7 +71,7 @@ export class Membership {
   private async keepChecking(healthCheck: HealthCheck): Promise<void> {
     const { signal } = this.options;
     let failedBefore = new Set<string>();
-    while (await wait(healthCheck.intervalMs, signal)) {
+    while (await timers.sleep(healthCheck.intervalMs, signal)) {
       const { passed, failed } = await probeAll(this.wanted, healthCheck);
       const active = this.activeAddresses();
       const isHealthy = (address: string): boolean =>

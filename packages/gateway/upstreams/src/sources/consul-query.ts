@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
+import { timers } from '@reqmeter/core/kit';
 import { readLimited } from '../read-limited.js';
 import type { TlsOptions } from '../tls.js';
 
@@ -46,10 +47,12 @@ export async function askConsul(query: ConsulQuery): Promise<ConsulAnswer> {
   if (!query.keepAlive) request.on('socket', (socket) => socket.unref());
 
   let timeout: Error | undefined;
-  const timer = setTimeout(() => {
-    timeout = new Error(`no answer in ${limitMs} ms`);
-    request.destroy(timeout);
-  }, limitMs).unref();
+  const timer = timers
+    .setTimeout(() => {
+      timeout = new Error(`no answer in ${limitMs} ms`);
+      request.destroy(timeout);
+    }, limitMs)
+    .unref();
   // Once the response has begun, it reports the same errors itself.
   request.on('error', () => {});
   try {
@@ -58,7 +61,7 @@ export async function askConsul(query: ConsulQuery): Promise<ConsulAnswer> {
   } catch (error) {
     throw timeout ?? error;
   } finally {
-    clearTimeout(timer);
+    timers.clearTimeout(timer);
     request.destroy();
   }
 }

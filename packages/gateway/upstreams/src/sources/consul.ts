@@ -1,7 +1,6 @@
 import { ReqmeterError } from '@reqmeter/core';
-import { Backoff, checkOptions, invalidOption, type OptionRules, reasonOf, rule } from '@reqmeter/core/kit';
+import { Backoff, checkOptions, invalidOption, type OptionRules, reasonOf, rule, timers } from '@reqmeter/core/kit';
 import { TLS_RULE, type TlsOptions } from '../tls.js';
-import { wait } from '../wait.js';
 import { peersInAnswer } from './consul-answer.js';
 import { askConsul } from './consul-query.js';
 import type { PeerSource, Subscriber } from './source.js';
@@ -102,7 +101,7 @@ export function consulSource(options: ConsulSourceOptions): PeerSource {
         failed = true;
       }
       keepAlive = false;
-    } while (await wait(nextPause(failed), signal));
+    } while (await timers.sleep(nextPause(failed), signal));
   }
 
   return { label, allowEmpty, watch };

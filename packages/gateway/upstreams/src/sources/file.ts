@@ -1,8 +1,7 @@
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { checkOptions, type OptionRules, parseJson, readTextFile, rule } from '@reqmeter/core/kit';
+import { checkOptions, type OptionRules, parseJson, readTextFile, rule, timers } from '@reqmeter/core/kit';
 import { peersInDocument } from '../membership/document.js';
-import { wait } from '../wait.js';
 import type { PeerSource } from './source.js';
 
 /** Options of {@link fileSource}. */
@@ -46,7 +45,7 @@ export function fileSource(options: FileSourceOptions): PeerSource {
         await readTextFile(path, { maxBytes })
           .then((text) => peersInDocument(parseJson(text, path), path))
           .then(offer, report);
-      } while (await wait(refreshMs, signal));
+      } while (await timers.sleep(refreshMs, signal));
     },
   };
 }

@@ -1,3 +1,4 @@
+import { timers } from '@reqmeter/core/kit';
 import type { Dispatcher } from 'undici';
 import type { PeerList } from '../membership/peers.js';
 import type { Settings } from '../options.js';
@@ -67,11 +68,11 @@ export class Balancer {
   /** Lets requests in flight finish, and cuts those that outlast the deadline with `reason`. */
   async close(timeoutMs: number, reason: Error): Promise<void> {
     this.swap([]);
-    const deadline = setTimeout(() => {
+    const deadline = timers.setTimeout(() => {
       for (const connections of this.draining.keys()) void connections.destroy(reason);
     }, timeoutMs);
     await Promise.all(this.draining.values());
-    clearTimeout(deadline);
+    timers.clearTimeout(deadline);
   }
 
   private pickAmong(tried: readonly Member[], skipAside: boolean): Member | undefined {

@@ -1,4 +1,5 @@
 import type { BoundInstrument, Instrument, Meter } from '@reqmeter/core';
+import { timers } from '@reqmeter/core/kit';
 
 /** Why a request got no whole response. */
 export type DropCause = 'no_peers' | 'timeout' | 'peer_failed' | 'invalid_request';
@@ -29,12 +30,14 @@ export class UpstreamMetrics {
     const max = declare('gauge', 'latency_max_ms', 'Longest of the requests sent in the last interval.').with();
 
     this.peers.record(0);
-    this.timer = setInterval(() => {
-      sum.record(this.sumMs);
-      max.record(this.maxMs);
-      this.sumMs = 0;
-      this.maxMs = 0;
-    }, intervalMs).unref();
+    this.timer = timers
+      .setInterval(() => {
+        sum.record(this.sumMs);
+        max.record(this.maxMs);
+        this.sumMs = 0;
+        this.maxMs = 0;
+      }, intervalMs)
+      .unref();
   }
 
   sent(status: number, elapsedMs: number): void {
@@ -54,7 +57,7 @@ export class UpstreamMetrics {
   }
 
   stop(): void {
-    clearInterval(this.timer);
+    timers.clearInterval(this.timer);
   }
 
   private time(outcome: number | 'error' | 'aborted', elapsedMs: number): void {

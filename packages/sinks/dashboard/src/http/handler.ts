@@ -1,5 +1,5 @@
 import { getContext, type NodeRequest, type NodeResponse, ReqmeterError } from '@reqmeter/core';
-import { messageOf } from '@reqmeter/core/kit';
+import { describeThrown, warnOfUnusedSinks } from '@reqmeter/core/kit';
 import type { Sources } from '../overview/overview.js';
 import { type Reply, send } from './reply.js';
 import { answer } from './routes.js';
@@ -28,7 +28,7 @@ export function createHandler<Req extends NodeRequest>(
   authorize: Authorize<Req> | undefined,
 ): (req: Req, res: NodeResponse) => Promise<void> {
   function report(code: string, what: string, cause: unknown): void {
-    sources.host?.report(new ReqmeterError(code, `${what}: ${messageOf(cause)}`, { cause }));
+    sources.host?.report(new ReqmeterError(code, `${what}: ${describeThrown(cause)}`, { cause }));
   }
 
   async function isAllowed(req: Req, res: NodeResponse): Promise<boolean> {
@@ -54,6 +54,7 @@ export function createHandler<Req extends NodeRequest>(
   return async function handler(req, res) {
     if (typeof res?.writeHead !== 'function') throw new ReqmeterError('ERR_REQMETER_DASHBOARD_MOUNT', NOT_NODE);
     getContext(req)?.ignore();
+    if (!sources.host) warnOfUnusedSinks();
     try {
       send(res, await replyTo(req, res));
     } catch (cause) {

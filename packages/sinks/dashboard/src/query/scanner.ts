@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { timers } from '@reqmeter/core/kit';
 import type { KnownSeries } from '../history/catalog.js';
 import type { Frame } from '../history/frame.js';
 import { Sketch } from '../history/sketch.js';
@@ -61,7 +61,7 @@ export class Scanner {
       this.lookups += series.length;
       if (this.lookups < LOOKUPS_PER_TURN) continue;
       this.lookups = 0;
-      await setImmediate();
+      await timers.nextTurn();
     }
     return this.sketch;
   }

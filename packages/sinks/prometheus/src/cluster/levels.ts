@@ -1,4 +1,4 @@
-import { setImmediate } from 'node:timers/promises';
+import { timers } from '@reqmeter/core/kit';
 import { type Combine, type Family, keyOf, type Shape } from '../family.js';
 import type { Batch, SentRow, Update } from './messages.js';
 
@@ -60,7 +60,7 @@ export async function combineLevels(
     groups.set(keyOf(shape), group);
     for (const row of rows) {
       group.byLabels.set(row.labels, [...(group.byLabels.get(row.labels) ?? []), row]);
-      if (++handled % ROWS_PER_TURN === 0) await setImmediate();
+      if (++handled % ROWS_PER_TURN === 0) await timers.nextTurn();
     }
   }
   const families: Family[] = [];
@@ -70,7 +70,7 @@ export async function combineLevels(
     families.push(family);
     for (const [labels, rows] of byLabels) {
       family.rows.set(labels, { values: [combine(rows)] });
-      if (++handled % ROWS_PER_TURN === 0) await setImmediate();
+      if (++handled % ROWS_PER_TURN === 0) await timers.nextTurn();
     }
   }
   return families;

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
+import { timers } from '@reqmeter/core/kit';
 import { type Family, keyOf, type Row, type Shape } from '../family.js';
 import { oneAtATime } from '../waiting.js';
 import type { Batch, SentRow, Update } from './messages.js';
@@ -91,7 +91,7 @@ export class Reporter {
     for (const update of updates) {
       // Waiting for the write keeps messages from piling up behind a busy primary.
       await this.send(update);
-      await setImmediate();
+      await timers.nextTurn();
     }
   }
 

@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { ReqmeterError } from '@reqmeter/core';
+import { timers } from '@reqmeter/core/kit';
 import type { Chunks, Format } from '../format/exposition.js';
 import type { ClusterOptions } from '../options.js';
 import { isOnChannel, type PrimaryMessage, post, type WorkerMessage } from './messages.js';
@@ -50,10 +51,10 @@ export class ClusterWorker {
     const chunks: string[] = [];
     return new Promise<Chunks>((resolve, reject) => {
       const fail = (): void => reject(new ReqmeterError('ERR_REQMETER_CLUSTER', NO_PRIMARY));
-      const timer = setTimeout(fail, this.options.timeoutMs + PRIMARY_GRACE_MS).unref();
+      const timer = timers.setTimeout(fail, this.options.timeoutMs + PRIMARY_GRACE_MS).unref();
       this.scrapes.set(id, (text) => {
         if (text === undefined) {
-          clearTimeout(timer);
+          timers.clearTimeout(timer);
           resolve(chunks);
         } else {
           timer.refresh();
@@ -70,7 +71,7 @@ export class ClusterWorker {
 
   async close(): Promise<void> {
     await this.flush();
-    clearInterval(this.timer);
+    timers.clearInterval(this.timer);
     this.restoreDisconnect();
     process.off('message', this.onMessage).off('exit', this.onLeaving);
     await this.reporter.withdrawLevels();
@@ -85,7 +86,7 @@ export class ClusterWorker {
   private readonly onMessage = (message: unknown): void => {
     if (!isOnChannel<PrimaryMessage>(this.options.channel, message)) return;
     // Gains are sent once only, so they wait until the primary is known to be listening.
-    this.timer ??= setInterval(this.reporter.sendGains, REPORT_INTERVAL_MS).unref();
+    this.timer ??= timers.setInterval(this.reporter.sendGains, REPORT_INTERVAL_MS).unref();
     if (message.kind === 'chunk') this.scrapes.get(message.id)?.(message.text);
     if (message.kind === 'collect')
       void this.flush().then(() => this.post({ kind: 'collected', round: message.round }));

@@ -1,5 +1,5 @@
-import { setImmediate } from 'node:timers/promises';
 import { ReqmeterError } from '@reqmeter/core';
+import { timers } from '@reqmeter/core/kit';
 import type { Family } from '../family.js';
 import type { Report } from '../faults.js';
 import { histogramWriter, type RowWriter, summaryWriter, valueWriter } from './samples.js';
@@ -62,7 +62,7 @@ async function* chunksOf(
       yield pieces.join('');
       pieces = [];
       length = 0;
-      await setImmediate();
+      await timers.nextTurn();
     }
   }
   if (openMetrics) pieces.push('# EOF\n');

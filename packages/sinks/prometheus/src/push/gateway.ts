@@ -1,6 +1,6 @@
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import { reasonOf } from '@reqmeter/core/kit';
+import { reasonOf, timers } from '@reqmeter/core/kit';
 import { type Chunks, CONTENT_TYPES } from '../format/exposition.js';
 import { sendBody } from '../http/send-body.js';
 import type { PushOptions } from '../options.js';
@@ -48,7 +48,7 @@ export class Gateway {
     const timeoutMs = this.options.timeoutMs ?? 5000;
     const attempt = new AbortController();
     const abort = (): void => attempt.abort();
-    const timer = setTimeout(abort, timeoutMs).unref();
+    const timer = timers.setTimeout(abort, timeoutMs).unref();
     signal.addEventListener('abort', abort);
     try {
       signal.throwIfAborted();
@@ -57,7 +57,7 @@ export class Gateway {
       if (attempt.signal.aborted || signal.aborted) return this.failure('timeout', 'did not answer in time');
       return this.failure('unreachable', `cannot be reached: ${reasonOf(error)}`);
     } finally {
-      clearTimeout(timer);
+      timers.clearTimeout(timer);
       signal.removeEventListener('abort', abort);
       // Ends an upload that the gateway answered before it had read it all.
       abort();

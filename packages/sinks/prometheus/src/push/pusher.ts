@@ -1,6 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { DeliveryStats } from '@reqmeter/core';
-import { Backoff, DeliveryCounters, invalidOption, type SinkHost } from '@reqmeter/core/kit';
+import { Backoff, DeliveryCounters, invalidOption, type SinkHost, timers } from '@reqmeter/core/kit';
 import type { Expose } from '../format/exposition.js';
 import type { PushOptions } from '../options.js';
 import { oneAtATime } from '../waiting.js';
@@ -44,9 +43,11 @@ export class Pusher {
   start(host: SinkHost, group: ReadonlyMap<string, string>): void {
     this.gateway = new Gateway(this.options, group);
     this.counters.start(host);
-    this.timer = setInterval(() => {
-      if (!this.busy) void this.request();
-    }, this.options.intervalMs ?? 10_000).unref();
+    this.timer = timers
+      .setInterval(() => {
+        if (!this.busy) void this.request();
+      }, this.options.intervalMs ?? 10_000)
+      .unref();
   }
 
   async flush(deadline: AbortSignal): Promise<void> {
@@ -63,7 +64,7 @@ export class Pusher {
   }
 
   close(deadline: AbortSignal): Promise<void> {
-    clearInterval(this.timer);
+    timers.clearInterval(this.timer);
     this.counters.stop();
     return this.flush(deadline);
   }
@@ -104,6 +105,6 @@ export class Pusher {
 
   private async pause(pauseMs: number): Promise<void> {
     this.wake = new AbortController();
-    await sleep(pauseMs, undefined, { ref: false, signal: this.wake.signal }).catch(() => {});
+    await timers.sleep(pauseMs, this.wake.signal);
   }
 }

@@ -1,4 +1,5 @@
 import { ReqmeterError } from '@reqmeter/core';
+import { NameSuggester } from '@reqmeter/core/kit';
 import { didYouMean } from '../suggest.js';
 import { plural, quote } from '../text.js';
 
@@ -13,8 +14,6 @@ export interface SchemaFault {
 export type Path = readonly (string | number)[];
 
 const MAX_LISTED = 1000;
-// Each suggestion searches every name, which is too slow to do a thousand times in a large schema.
-const MAX_SUGGESTIONS = 100;
 
 /** Writes a path as it would be written in JavaScript. */
 export function formatPath(path: Path): string {
@@ -29,6 +28,8 @@ export function formatPath(path: Path): string {
 export class FaultList {
   private readonly source: string;
   private readonly listed: SchemaFault[] = [];
+  /** One for all the faults, so that its bound is on the whole schema. */
+  private readonly suggester = new NameSuggester();
   private count = 0;
 
   /** @param source The file or function that the schema came from. */
@@ -46,7 +47,7 @@ export class FaultList {
 
   /** Adds a fault for a name that is not among `known`. `otherwise` ends the message if none of them is close. */
   addUnknown(path: Path, kind: string, name: string, known: Iterable<string>, otherwise = ''): void {
-    const suggestion = this.count < MAX_SUGGESTIONS ? didYouMean(name, known) : '';
+    const suggestion = this.count < MAX_LISTED ? didYouMean(name, known, this.suggester) : '';
     this.add(path, `unknown ${kind} ${quote(name)}${suggestion || otherwise}`);
   }
 

@@ -1,10 +1,10 @@
 import { ReqmeterError, type Tags } from '@reqmeter/core';
-import { OncePerMinute, type SinkHost, show } from '@reqmeter/core/kit';
+import { detached, OncePerMinute, type SinkHost, show } from '@reqmeter/core/kit';
 import type { Catalog } from '../check/catalog.js';
 import { quote } from '../text.js';
 import { type CallKind, callbackViolation, Inspector, type Verdict, type Violation } from './inspector.js';
 import type { EmitterMode, EmitterStats } from './types.js';
-import { VerdictCache } from './verdict-cache.js';
+import { MAX_KEY_LENGTH, VerdictCache } from './verdict-cache.js';
 import type { View } from './view.js';
 
 /** Decides, by the mode, what becomes of each call. An emitter and all its children share one. */
@@ -56,7 +56,10 @@ export class Gate {
       return this.unreadable(view, kind, name, { code: 'ERR_REQMETER_INVALID_TAG', describe });
     }
     const callTags = new Map<string, unknown>();
-    for (const tag in tags) callTags.set(tag, tags[tag]);
+    for (const tag in tags) {
+      const value = tags[tag];
+      callTags.set(tag, typeof value === 'string' && value.length <= MAX_KEY_LENGTH ? detached(value) : value);
+    }
     const verdict = this.inspector.inspect(view, kind, fullName(view, name), callTags);
     const isCached = this.cache.store(view, kind, name, callTags, verdict);
     if (isCached && verdict.violations.length > 0) this.cachedFaults.add(verdict);

@@ -8,7 +8,10 @@ import type { View } from './view.js';
 type Step = Map<unknown, unknown>;
 
 const VERDICT = Symbol('verdict');
-const MAX_KEY_LENGTH = 4096;
+/** A call with a longer name or tag is not cached. */
+export const MAX_KEY_LENGTH = 4096;
+/** A call with many tags uses up more of the quota: one share for each eight. */
+const KEYS_PER_SHARE = 16;
 
 /**
  * Finds a call's verdict by its raw arguments, building no string or object. It holds `quota` verdicts for each metric
@@ -36,7 +39,7 @@ export class VerdictCache {
     if (used >= this.quota) return false;
     const keys = [view.identity, kind, name, ...[...tags].flat()];
     if (!keys.every(isKeepable)) return false;
-    this.used.set(owner, used + 1);
+    this.used.set(owner, used + Math.max(1, Math.floor(keys.length / KEYS_PER_SHARE)));
     const last = keys.reduce((step: Step, key) => follow(step, key) ?? extend(step, key), this.root);
     last.set(VERDICT, verdict);
     return true;

@@ -19,7 +19,8 @@ function fromCommonJs(exported: Record<string, unknown>): unknown {
 }
 
 async function evaluate(text: string, file: string): Promise<unknown> {
-  const { createJiti } = await import('jiti');
+  // jiti loads parts of itself by path, so it cannot work from inside a bundle.
+  const { createJiti } = await import(/* webpackIgnore: true */ 'jiti');
   const filename = resolve(file);
   // No caches: nothing is written to disk, and a second load sees an edited file.
   const jiti = createJiti(filename, { fsCache: false, moduleCache: false, interopDefault: false });

@@ -2,9 +2,7 @@ import type * as Yaml from 'yaml';
 import type { FaultList, Path } from '../check/faults.js';
 import { isPlainObject } from '../check/fields.js';
 import { plural, quote } from '../text.js';
-
-/** Throws for a problem at an offset in the text. */
-export type Fail = (offset: number, problem: string) => never;
+import type { Fail, Node } from './yaml-tree.js';
 
 const MAX_EXPANDED_SIZE = 10_000_000;
 
@@ -13,7 +11,6 @@ const MAX_EXPANDED_SIZE = 10_000_000;
  * files, and not what the uses add up to. It also reads `1.10` as 1.1, which is another tag value.
  */
 export class NodeReader {
-  private readonly yaml: typeof Yaml;
   private readonly lines: Yaml.LineCounter;
   private readonly fail: Fail;
   private readonly faults: FaultList;
@@ -22,52 +19,54 @@ export class NodeReader {
   /** About how many characters there would be so far if every alias were written out. */
   private size = 0;
 
-  constructor(yaml: typeof Yaml, lines: Yaml.LineCounter, fail: Fail, faults: FaultList) {
-    this.yaml = yaml;
+  constructor(lines: Yaml.LineCounter, fail: Fail, faults: FaultList) {
     this.lines = lines;
     this.fail = fail;
     this.faults = faults;
   }
 
-  read(node: Yaml.ParsedNode | null, path: Path): unknown {
+  read(node: Node | null, path: Path): unknown {
     if (node === null) return null;
-    if (this.yaml.isAlias(node)) return this.follow(node);
+    if (node.kind === 'alias') return this.follow(node);
     const sizeBefore = this.size;
-    this.size += 1 + (this.yaml.isScalar(node) ? node.source.length : 0);
+    this.size += 1 + ('source' in node ? node.source.length : 0);
     if (node.anchor) this.anchors.delete(node.anchor);
     const data = this.convert(node, path);
     if (node.anchor) this.anchors.set(node.anchor, { data, size: this.size - sizeBefore });
     return data;
   }
 
-  private convert(node: Exclude<Yaml.ParsedNode, Yaml.Alias.Parsed>, path: Path): unknown {
-    if (this.yaml.isMap(node)) return this.readMap(node, path);
-    if (this.yaml.isSeq(node)) return node.items.map((item, index) => this.read(item, [...path, index]));
+  private convert(node: Exclude<Node, { kind: 'alias' }>, path: Path): unknown {
+    if ('items' in node) {
+      if (node.kind === 'map') return this.readMap(node.items, path);
+      return node.items.map((item, index) => this.read(item, [...path, index]));
+    }
     const isRespelt = node.value !== null && String(node.value) !== node.source;
     return path.at(-2) === 'values' && typeof path.at(-1) === 'number' && isRespelt ? node.source : node.value;
   }
 
-  private follow({ source: name, range }: Yaml.Alias.Parsed): unknown {
+  private follow({ source: name, offset }: Node & { kind: 'alias' }): unknown {
     const anchor = this.anchors.get(name);
-    if (!anchor) this.fail(range[0], `the alias ${quote(name)} needs an anchor that ends before it`);
+    if (!anchor) this.fail(offset, `the alias ${quote(name)} needs an anchor that ends before it`);
     this.size += anchor.size;
     if (this.size > MAX_EXPANDED_SIZE) {
-      this.fail(range[0], `aliases expand the file past the limit of ${plural(MAX_EXPANDED_SIZE, 'character')}`);
+      this.fail(offset, `aliases expand the file past the limit of ${plural(MAX_EXPANDED_SIZE, 'character')}`);
     }
     return anchor.data;
   }
 
-  private readMap(map: Yaml.YAMLMap.Parsed, path: Path): object {
+  private readMap(keysAndValues: readonly (Node | null)[], path: Path): object {
     const entries = new Map<string, unknown>();
     const firstLines = new Map<string, number>();
-    for (const { key, value } of map.items) {
-      if (!this.yaml.isScalar(key)) this.fail(key.range[0], 'a key must be plain text');
+    for (let at = 0; at < keysAndValues.length; at += 2) {
+      const [key, value] = keysAndValues.slice(at, at + 2) as [Node, Node | null];
+      if (!('value' in key)) this.fail(key.offset, 'a key must be plain text');
       const name = key.source;
       this.size += name.length;
       const data = this.read(value, [...path, name]);
-      const { line } = this.lines.linePos(key.range[0]);
-      if (name === '<<' && key.type === 'PLAIN') {
-        this.merge(entries, data, key.range[0]);
+      const { line } = this.lines.linePos(key.offset);
+      if (name === '<<' && key.kind === 'plain') {
+        this.merge(entries, data, key.offset);
       } else if (firstLines.has(name)) {
         this.faults.add([...path, name], `duplicate key on line ${line}, first used on line ${firstLines.get(name)}`);
       } else {

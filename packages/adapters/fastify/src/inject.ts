@@ -1,0 +1,46 @@
+import { type IncomingMessage, ServerResponse } from 'node:http';
+import { type Instrumentation, patchMethod } from '@reqmeter/core/kit';
+import type { FastifyInstance } from 'fastify';
+
+// `inject` goes round the server's `request` event, so an answer that runs no hook, as for a malformed URL, would be
+// missed. light-my-request shows its objects to nobody. But it keeps the `simulate` option on the request, which marks
+// that as ours, and it gives each response a socket.
+
+type Injected = IncomingMessage & { _lightMyRequest?: { simulate?: object } };
+
+const expected = new WeakMap<object, Instrumentation>();
+let pending = 0;
+let restore: (() => void) | undefined;
+
+function expectResponse(marker: object, instrumentation: Instrumentation): void {
+  expected.set(marker, instrumentation);
+  pending++;
+  restore ??= patchMethod<ServerResponse>(ServerResponse.prototype, 'assignSocket', (original, res, args) => {
+    const result = original.apply(res, args);
+    const marker = (res.req as Injected | undefined)?._lightMyRequest?.simulate;
+    const owner = marker && expected.get(marker);
+    if (!marker || !owner) return result;
+    expected.delete(marker);
+    if (--pending === 0) {
+      restore?.();
+      restore = undefined;
+    }
+    owner.enter(res.req, res);
+    return result;
+  });
+}
+
+/** Follows the app's injected requests from their start, as those of a real client are. */
+export function followInjections(app: FastifyInstance, instrumentation: Instrumentation): void {
+  patchMethod(app, 'inject', (original, self, [given = {}, ...rest]) => {
+    const options = (typeof given === 'string' ? { url: given } : given) as { simulate?: unknown } | null;
+    const { simulate = {} } = options ?? {};
+    // What light-my-request would refuse goes to it unchanged.
+    if (typeof options !== 'object' || options === null || typeof simulate !== 'object' || simulate === null) {
+      return original.call(self, given, ...rest);
+    }
+    const marker = { ...simulate };
+    expectResponse(marker, instrumentation);
+    return original.call(self, { ...options, simulate: marker }, ...rest);
+  });
+}

@@ -1,0 +1,73 @@
+import Module from 'node:module';
+import { ReqmeterError } from '@reqmeter/core';
+import { patchMethod } from '@reqmeter/core/kit';
+import type { Middleware } from 'koa';
+
+// Routers that come before the instrumentation answer without ever reaching it. If all do, it never runs, so the app is
+// found through the first requests of the process.
+
+const KOA_FILE = /[\\/]koa[^\\/]*[\\/]lib[\\/]application\.js$/;
+const MAX_REQUESTS = 100;
+const MAX_WAITING = 100;
+
+/** Routes that an app puts first on purpose, to keep them out of its metrics. */
+const DELIBERATE = /health|ready|readiness|live|ping|status|metrics|favicon|robots/i;
+
+interface App {
+  readonly middleware: readonly unknown[];
+}
+
+type Report = (fault: ReqmeterError) => void;
+
+/** Each `instrument` that has not been found in an app yet. */
+const waiting = new Map<unknown, Report>();
+const instruments = new WeakSet<object>();
+/** For each copy of Koa that is being watched, how to stop. */
+const restorers = new Map<object, () => void>();
+let requestsLeft = 0;
+
+function routesOf(middleware: unknown): string[] {
+  const { router } = middleware as { router?: { stack?: { path: unknown; methods?: unknown[] }[] } };
+  return (router?.stack ?? []).filter(({ methods }) => methods?.length).map(({ path }) => String(path));
+}
+
+function checkPosition(earlier: readonly unknown[], report: Report): void {
+  if (earlier.some((each) => instruments.has(each as object))) return;
+  const missed = earlier.flatMap(routesOf).find((route) => !DELIBERATE.test(route));
+  if (missed === undefined) return;
+  const message =
+    `instrument() was added after the route ${missed}, whose requests it never sees. Move app.use(instrument()) ` +
+    'before the routers, and use "ignore" for any route that should be left out';
+  report(new ReqmeterError('ERR_REQMETER_MIDDLEWARE_ORDER', message));
+}
+
+/** Warns, once, if the app has an `instrument` behind its routes. */
+export function checkOrder({ middleware }: App): void {
+  for (const [index, each] of middleware.entries()) {
+    const report = waiting.get(each);
+    waiting.delete(each);
+    if (report) checkPosition(middleware.slice(0, index), report);
+  }
+  if (waiting.size > 0 && --requestsLeft > 0) return;
+  waiting.clear();
+  for (const restore of restorers.values()) restore();
+  restorers.clear();
+}
+
+/** Looks for `ours` in the apps that serve the next requests. A bundled Koa is found only if a request reaches `ours`. */
+export function expectFirst(ours: Middleware, report: Report): void {
+  instruments.add(ours);
+  if (waiting.size >= MAX_WAITING) return;
+  waiting.set(ours, report);
+  requestsLeft = MAX_REQUESTS;
+  const loaded = (Module as { _cache?: Record<string, Module | undefined> })._cache ?? {};
+  for (const file of Object.keys(loaded).filter((each) => KOA_FILE.test(each))) {
+    const prototype: object | undefined = loaded[file]?.exports.prototype;
+    if (prototype === undefined || restorers.has(prototype)) continue;
+    const restore = patchMethod<App>(prototype, 'createContext', (original, app, args) => {
+      checkOrder(app);
+      return original.apply(app, args);
+    });
+    restorers.set(prototype, restore);
+  }
+}

@@ -1,0 +1,30 @@
+import Module from 'node:module';
+import { resolve } from 'node:path';
+import { ReqmeterError } from './errors.js';
+
+/** What esbuild and Rollup throw from an ES module bundle for a package that they left out. */
+const NO_REQUIRE = /^Dynamic require of|require is not defined|Could not dynamically require/;
+
+/**
+ * Loads an optional peer dependency, and says what to install if it is missing. In a bundle that has no `require`, it
+ * looks beside the app's main file.
+ *
+ * @example
+ * const undici = loadPeer('reqmeter/upstreams', 'undici', () => require('undici'));
+ */
+export function loadPeer<T>(user: string, peer: string, load: () => T): T {
+  try {
+    try {
+      return load();
+    } catch (cause) {
+      if (!NO_REQUIRE.test(String((cause as Error).message))) throw cause;
+      // Not `import.meta.url`, for which webpack writes in the path on the machine that built the bundle.
+      return Reflect.apply(Module.createRequire, Module, [resolve(process.argv[1] ?? 'main.js')])(peer);
+    }
+  } catch (cause) {
+    const code = (cause as NodeJS.ErrnoException).code;
+    if (code !== 'MODULE_NOT_FOUND' && code !== 'ERR_MODULE_NOT_FOUND') throw cause;
+    const message = `${user} needs a package that is not installed. Run: npm install ${peer}`;
+    throw new ReqmeterError('ERR_REQMETER_MISSING_PEER', message, { cause });
+  }
+}

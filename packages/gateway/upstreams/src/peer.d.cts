@@ -1,0 +1,2 @@
+/** Loads the package's optional peer in a way that bundlers follow. Throws if it is missing. */
+export function requirePeer(): unknown;

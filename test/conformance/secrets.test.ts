@@ -1,0 +1,82 @@
+import { inspect } from 'node:util';
+import { getContext } from 'reqmeter';
+import { describe, expect, test } from 'vitest';
+import { observe } from '../support/observed.js';
+import { ADAPTERS, serve } from './adapters.js';
+
+const SECRET = 'MADE-UP-SECRET';
+
+function refusedJson(): unknown {
+  try {
+    return JSON.parse(`{"token": ${SECRET}}`);
+  } catch (error) {
+    return error;
+  }
+}
+
+describe.each(ADAPTERS)('$name', (adapter) => {
+  test('logs nothing of a thrown object, nor the secrets in a message', async () => {
+    class Reply {
+      message = SECRET;
+    }
+    const thrown = [
+      { token: SECRET },
+      { message: SECRET, name: SECRET, stack: SECRET },
+      new Reply(),
+      [SECRET],
+      new Error(`Cannot GET /reset?token=${SECRET} today`),
+      new TypeError(`Failed to parse URL from https://user:${SECRET}@db.test/a#${SECRET}`),
+      refusedJson(),
+    ];
+    const answer = (req) => {
+      const error = thrown[Number(req.url.slice(1))];
+      // Told first, since Koa's own handler would put the object into the message of a new error.
+      getContext(req).fail(error);
+      return { status: 500 };
+    };
+    const app = await serve(adapter, [{ path: '/:index', answer }]);
+    for (const index of thrown.keys()) await app.send(`/${index}`);
+    await app.settled(thrown.length);
+    expect(app.logs.map((entry) => entry.error)).toEqual([
+      'Object (not an Error)',
+      'Object (not an Error)',
+      'Reply (not an Error)',
+      'Array (not an Error)',
+      'Error: Cannot GET /reset today',
+      'TypeError: Failed to parse URL from https://***@db.test/a',
+      'SyntaxError: the text is not valid JSON',
+    ]);
+    expect(JSON.stringify(app.tags('http.server.errors'))).not.toContain(SECRET);
+  });
+
+  test('logs nothing of an object that reaches the framework', async () => {
+    const app = await serve(adapter, [{ path: '/', answer: () => Promise.reject({ token: SECRET, status: 500 }) }]);
+    await app.send('/');
+    await app.settled();
+    expect(JSON.stringify(app.logs)).not.toContain(SECRET);
+  });
+
+  test('keeps the secrets of a Referer out of the combined log', async () => {
+    const lines: string[] = [];
+    const accessLog = { format: 'combined', stream: { write: (line) => lines.push(line) } };
+    const app = await serve(adapter, [{ path: '/' }], { accessLog });
+    for (const tail of [`?token=${SECRET}`, `#access_token=${SECRET}`]) {
+      await app.send('/', { headers: { referer: `https://me:${SECRET}@shop.test/reset${tail}` } });
+    }
+    await app.settled(2);
+    expect(lines).toEqual(Array(2).fill(expect.stringContaining(' "https://shop.test/reset" ')));
+  });
+
+  test('keeps a request, or what a callback threw, out of a fault', async () => {
+    const seen = observe();
+    const route = () => {
+      throw { token: SECRET };
+    };
+    const options = { route, tags: (req) => ({ req, headers: { ...req.headers } }) };
+    const app = await serve(adapter, [{ path: '/' }], options, { seen });
+    await app.send('/', { headers: { authorization: SECRET } });
+    await app.settled();
+    expect(seen.faults.length).toBeGreaterThanOrEqual(3);
+    expect(inspect(seen.faults.map((fault) => fault.message))).not.toContain(SECRET);
+  });
+});
