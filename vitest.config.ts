@@ -29,9 +29,10 @@ export default defineConfig({
         test: {
           name: 'integration',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**', '**/node_modules/**'],
+          exclude: ['test/system/**', '**/node_modules/**', ...ALONE],
         },
       },
+      { extends: true, test: { name: 'isolated', include: ALONE, isolate: true } },
       // These need Debian packages: real receivers, nginx and Chromium.
       {
         extends: true,

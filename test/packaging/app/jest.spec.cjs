@@ -1,7 +1,9 @@
 // Run by Jest with no configuration, whose `require` cannot load an ES module.
-const { exports: entries } = require('reqmeter/package.json');
+const { readdirSync } = require('node:fs');
+const { dirname, join } = require('node:path');
 
-const subpaths = Object.keys(entries).filter((entry) => entry !== './package.json');
+const built = readdirSync(join(dirname(require.resolve('reqmeter/package.json')), 'dist'));
+const subpaths = ['./kit', ...built.map((name) => (name === 'core' ? '.' : `./${name}`))];
 
 test.each(subpaths)('%s loads', (subpath) => {
   expect(Object.keys(require(subpath.replace('.', 'reqmeter')))).not.toEqual([]);
