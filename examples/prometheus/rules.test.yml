@@ -6,15 +6,15 @@ tests:
   - name: errors page on a busy route, and not on a quiet or healthy one
     interval: 1m
     input_series:
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/pay",status_class="2xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/pay",status_class="2xx"}
         values: 0+90x20
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/pay",status_class="5xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/pay",status_class="5xx"}
         values: 0+10x20
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/rare",status_class="5xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/rare",status_class="5xx"}
         values: 0+1x20
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/",status_class="2xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/",status_class="2xx"}
         values: 0+990x20
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/",status_class="5xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/",status_class="5xx"}
         values: 0+10x20
     alert_rule_test:
       - eval_time: 15m
@@ -23,16 +23,45 @@ tests:
           - exp_labels: { severity: page, service: shop, http_route: /pay }
             exp_annotations: { summary: shop /pay answers 10% with a 5xx }
 
-  - name: a slow route
+  - name: one burst pages, on a route that never failed and on one that was first seen failing
     interval: 1m
     input_series:
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="/search",status_class="2xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="/pay",status_class="2xx"}
+        values: 0+10x20
+      - series: http_server_route_requests_total{service="shop",http_route="/pay",status_class="5xx"}
+        values: 0x9 50x10
+      - series: http_server_route_requests_total{service="shop",http_route="/new",status_class="2xx"}
+        values: _x10 48x10
+      - series: http_server_route_requests_total{service="shop",http_route="/new",status_class="5xx"}
+        values: _x10 48x10
+    alert_rule_test:
+      - eval_time: 13m
+        alertname: HighErrorRatio
+        exp_alerts:
+          - exp_labels: { severity: page, service: shop, http_route: /pay }
+            exp_annotations: { summary: shop /pay answers 50% with a 5xx }
+          - exp_labels: { severity: page, service: shop, http_route: /new }
+            exp_annotations: { summary: shop /new answers 50% with a 5xx }
+      - eval_time: 18m
+        alertname: HighErrorRatio
+        exp_alerts: []
+
+  - name: a slow route, and an event stream, which is not one
+    interval: 1m
+    input_series:
+      - series: http_server_route_requests_total{service="shop",http_route="/search",status_class="2xx"}
         values: 0+100x20
       - series: http_server_request_duration_seconds_bucket{service="shop",http_route="/search",le="1.0"}
         values: 0+90x20
       - series: http_server_request_duration_seconds_bucket{service="shop",http_route="/search",le="2.5"}
         values: 0+100x20
       - series: http_server_request_duration_seconds_bucket{service="shop",http_route="/search",le="+Inf"}
+        values: 0+100x20
+      - series: http_server_route_requests_total{service="shop",http_route="/events",status_class="2xx"}
+        values: 0+100x20
+      - series: http_server_request_duration_seconds_bucket{service="shop",http_route="/events",stream="true",le="10.0"}
+        values: 0x20
+      - series: http_server_request_duration_seconds_bucket{service="shop",http_route="/events",stream="true",le="+Inf"}
         values: 0+100x20
     alert_rule_test:
       - eval_time: 20m
@@ -50,7 +79,7 @@ tests:
         values: 1x20
       - series: reqmeter_cluster_worker_up{instance="b:9464",worker="2"}
         values: 0x20
-      - series: http_server_request_duration_seconds_count{service="shop",http_route="overflow",status_class="2xx"}
+      - series: http_server_route_requests_total{service="shop",http_route="overflow",status_class="2xx"}
         values: 0+5x20
     alert_rule_test:
       - eval_time: 5m

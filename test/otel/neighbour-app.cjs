@@ -1,5 +1,5 @@
 // An Express app beside the real instrumentation-http. It prints its port, and after two requests what the SDK got.
-const { spans, sampled, tracing } = JSON.parse(process.argv[2]);
+const { spans, sampled, tracing, beforeSdk, ignoring } = JSON.parse(process.argv[2]);
 const { get: getTakenEarly } = require('node:http');
 const { metrics } = require('@opentelemetry/api');
 const { HttpInstrumentation } = require('@opentelemetry/instrumentation-http');
@@ -8,12 +8,14 @@ const sdk = require('@opentelemetry/sdk-trace-node');
 
 const reader = new MetricReader();
 const exporter = new sdk.InMemorySpanExporter();
+const instrumentHttp = () => new HttpInstrumentation({ ignoreIncomingRequestHook: () => ignoring });
+if (beforeSdk) instrumentHttp();
 metrics.setGlobalMeterProvider(new MeterProvider({ readers: [reader] }));
 if (tracing) {
   const sampler = sampled ? new sdk.AlwaysOnSampler() : new sdk.AlwaysOffSampler();
   new sdk.NodeTracerProvider({ sampler, spanProcessors: [new sdk.SimpleSpanProcessor(exporter)] }).register();
 }
-new HttpInstrumentation();
+if (!beforeSdk) instrumentHttp();
 
 const http = require('node:http');
 const { text } = require('node:stream/consumers');

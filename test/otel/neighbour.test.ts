@@ -66,3 +66,15 @@ test('durations are not doubled for traces that are not sampled', async () => {
 test('durations are not doubled with no tracing SDK at all', async () => {
   expect((await runApp({ tracing: false })).durations).toEqual(eachOnce(1));
 });
+
+test('reqmeter keeps the durations when instrumentation-http came before the SDK, and so records into nothing', async () => {
+  expect((await runApp({ beforeSdk: true })).durations).toEqual({
+    'reqmeter http.server.request.duration': 2,
+    'reqmeter http.client.request.duration': 6,
+  });
+});
+
+test('reqmeter keeps the duration of a request that instrumentation-http ignores', async () => {
+  const { durations, spans } = await runApp({ ignoring: true });
+  expect([durations['reqmeter http.server.request.duration'], spans]).toEqual([2, []]);
+});

@@ -1,12 +1,17 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import http from 'node:http';
-import { context, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
-import { suppressTracing } from '@opentelemetry/core';
-import { getContext, logFields } from 'reqmeter';
+import { createRequire } from 'node:module';
+import { dirname } from 'node:path';
+import { context, metrics, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { setRPCMetadata, suppressTracing } from '@opentelemetry/core';
+import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
+import { getContext, logFields, wrap } from 'reqmeter';
+import { otel } from 'reqmeter/otel';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { bodyOf, CLIENTS, upstream } from '../outgoing/support.js';
 import { sendRaw } from '../support/clients.js';
-import { signal } from '../support/observed.js';
+import { observe, signal } from '../support/observed.js';
+import { listen } from '../support/servers.js';
 import { byStatus, serve, startMetrics, startTracing } from './support.js';
 
 const TRACE = '4bf92f3577b34da6a3ce929d0e0e4736';
@@ -221,6 +226,7 @@ test('fetch is left to instrumentation-undici for as long as that is subscribed'
   const [ended, { points }, remote] = [startTracing(), startMetrics(), await upstream()];
   const handler = async (_req, res) => res.end(await CLIENTS.fetch(remote.url));
   const { port } = await serve(handler, { spans: true, forwardTo: ['127.0.0.1'] });
+  metrics.getMeter('@opentelemetry/instrumentation-undici');
   subscribe('undici:request:create', neighbour);
   onTestFinished(() => void unsubscribe('undici:request:create', neighbour));
 
@@ -233,4 +239,48 @@ test('fetch is left to instrumentation-undici for as long as that is subscribed'
   await sendRaw(port, 'GET / HTTP/1.1');
   await ended(3);
   expect(await points('http.client.request.duration')).toMatchObject([{ value: { count: 1 } }]);
+});
+
+test('a library that makes the span and records no duration, as Sentry does, is not given the duration', async () => {
+  const [ended, { points }] = [startTracing(), startMetrics()];
+  const listener = wrap(byStatus, { meter: observe({ sinks: [otel({ spans: true })] }).meter });
+  // A stand-in: Sentry 10 leaves the same metadata in the context, through a wrapper of its own.
+  const server = http.createServer((req, res) => {
+    const span = trace.getTracer('other').startSpan('theirs');
+    res.on('close', () => span.end());
+    context.with(setRPCMetadata(context.active(), { type: 'http', span }), () => listener(req, res));
+  });
+  await sendRaw((await listen(server)).port, 'GET /status/200 HTTP/1.1');
+  expect(await ended(1)).toMatchObject([{ name: 'theirs' }]);
+  expect(await points('http.server.request.duration')).toMatchObject([{ value: { count: 1 } }]);
+});
+
+test('a tracer registered late through a second copy of the API gets the spans', async () => {
+  const { port } = await serve(byStatus, { spans: true });
+  const require = createRequire(import.meta.url);
+  const folder = dirname(require.resolve('@opentelemetry/api'));
+  for (const file of Object.keys(require.cache)) if (file.startsWith(folder)) delete require.cache[file];
+  const copy = require('@opentelemetry/api');
+  expect(copy.trace).not.toBe(trace);
+  const exporter = new InMemorySpanExporter();
+  copy.trace.setGlobalTracerProvider(new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }));
+  onTestFinished(() => copy.trace.disable());
+  await sendRaw(port, 'GET /status/200 HTTP/1.1');
+  await expect.poll(() => exporter.getFinishedSpans()).toMatchObject([{ name: 'GET /status/:code' }]);
+});
+
+test.each([false, true])('a long tracestate loses whole entries, long ones first (SDK: %s)', async (withSdk) => {
+  if (withSdk) startTracing();
+  const remote = await upstream();
+  const handler = async (_req, res) => res.end(await CLIENTS.fetch(remote.url));
+  const { port } = await serve(handler, { spans: true, forwardTo: ['127.0.0.1'] });
+  const entries = (count, length) =>
+    Array.from({ length: count }, (_, index) => `k${10 + index}=${'v'.repeat(length)}`);
+  for (const state of [[`big=${'v'.repeat(200)}`, ...entries(20, 30)], entries(40, 1)]) {
+    await sendRaw(port, 'GET / HTTP/1.1', `traceparent: ${TRACEPARENT}`, `tracestate: ${state.join(', ')}`);
+  }
+  expect(remote.requests.map(({ headers }) => headers.tracestate)).toEqual([
+    entries(14, 30).join(),
+    entries(32, 1).join(),
+  ]);
 });

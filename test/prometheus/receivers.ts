@@ -34,7 +34,7 @@ export function startPushgateway(port: number) {
 }
 
 /** A Prometheus that scrapes each job's loopback ports and stores exemplars. */
-export async function startPrometheus(jobs: Record<string, number[]>) {
+export async function startPrometheus(jobs: Record<string, number[]>, ...features: string[]) {
   const folder = scratchFolder();
   const config = {
     global: { scrape_interval: '1s', evaluation_interval: '1s' },
@@ -48,7 +48,7 @@ export async function startPrometheus(jobs: Record<string, number[]>) {
   const { url } = await startReceiver('prometheus', await freePort(), [
     `--config.file=${join(folder, 'config.yml')}`,
     `--storage.tsdb.path=${join(folder, 'data')}`,
-    '--enable-feature=exemplar-storage',
+    `--enable-feature=${['exemplar-storage', ...features]}`,
   ]);
   async function api(path: string, parameters: Record<string, string> = {}) {
     const answer = await (await fetch(`${url}/api/v1/${path}?${new URLSearchParams(parameters)}`)).json();

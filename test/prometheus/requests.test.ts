@@ -67,7 +67,11 @@ test.each(Object.keys(APPS))('%s serves the request metrics, and its scrapes are
   const seen = parse(String(gunzipSync(bytes)));
   const common = { service: 'shop', http_request_method: 'GET' };
   const route = { http_route: '/users/:id', route_name: 'user', http_response_status_code: '404', status_class: '4xx' };
-  expect(Object.keys(seen.types)).toEqual([DURATION, 'http_server_active_requests']);
+  expect(Object.keys(seen.types)).toEqual([
+    DURATION,
+    'http_server_route_requests_total',
+    'http_server_active_requests',
+  ]);
   expect(seen.all(`${DURATION}_count`).map(({ labels, value }) => [labels, value])).toEqual([
     [{ ...common, ...route }, 1],
   ]);

@@ -1,4 +1,4 @@
-import { type ChildProcess, type SpawnOptions, spawn } from 'node:child_process';
+import { type ChildProcess, execFileSync, type SpawnOptions, spawn } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -62,4 +62,11 @@ export function scratchFolder(): string {
   const folder = mkdtempSync(join(tmpdir(), 'reqmeter-'));
   onTestFinished(() => rmSync(folder, { recursive: true, force: true }));
   return folder;
+}
+
+/** Runs a script on Debian's Python, which has the Debian packages. It reads JSON as `given`, and prints JSON. */
+export function runPython(script: string, given: unknown) {
+  const source = `import json, sys\ngiven = json.load(sys.stdin)\n${script}`;
+  const options = { input: JSON.stringify(given), encoding: 'utf8', maxBuffer: 1 << 28 } as const;
+  return JSON.parse(execFileSync('/usr/bin/python3', ['-c', source], options));
 }

@@ -11,15 +11,20 @@ import { awkwardCalls, replay, setUp } from '../../packages/sinks/prometheus/tes
 import { promtool, startPrometheus } from '../prometheus/receivers.js';
 import { startCluster } from '../prometheus/start-cluster.js';
 import { createClient } from '../support/clients.js';
-import { ROOT } from '../support/processes.js';
+import { ROOT, runPython } from '../support/processes.js';
 import { listen } from '../support/servers.js';
 
 const DURATION = 'http_server_request_duration_seconds';
 const TRACE_ID = '4bf92f3577b34da6a3ce929d0e0e4736';
 const PATIENTLY = { timeout: 60_000, interval: 200 };
 
-async function startShop() {
-  const { meter, sink } = setUp({}, { service: 'shop' });
+const dashboard = JSON.parse(readFileSync(join(ROOT, 'examples/prometheus/dashboard.json'), 'utf8'));
+const fill = (text: string) => text.replaceAll('$__rate_interval', '5m').replace(/\$(service|route)/g, '.*');
+const panel = (title: string, route: string) =>
+  fill(dashboard.panels.find((each) => each.title.startsWith(title)).targets[0].expr.replaceAll('$route', route));
+
+async function startShop(options = {}) {
+  const { meter, sink } = setUp(options, { service: 'shop' });
   const logs: AccessLogEntry[] = [];
   const app = express()
     .set('env', 'test')
@@ -30,6 +35,8 @@ async function startShop() {
     Object.assign(getContext(req) ?? {}, { traceId: TRACE_ID });
     setTimeout(() => res.send('ok'), 120);
   });
+  app.get('/pay', (req, res) => res.sendStatus(Number(req.query.status)));
+  app.get('/events', (_req, res) => setTimeout(() => res.type('text/event-stream').end(), 50));
   app.get('/broken', () => {
     throw new TypeError('broken');
   });
@@ -85,8 +92,6 @@ test('Prometheus gets exact totals, exemplars and dashboard data from a single a
   const logged = shop.logs.find((entry) => entry.requestId === exemplars[0].labels.request_id);
   expect(logged).toMatchObject({ path: '/slow', durationMs: expect.closeTo(exemplars[0].value * 1000, 0) });
 
-  const dashboard = JSON.parse(readFileSync(join(ROOT, 'examples/prometheus/dashboard.json'), 'utf8'));
-  const fill = (text: string) => text.replaceAll('$__rate_interval', '5m').replace(/\$(service|route)/g, '.*');
   const queries = dashboard.panels.flatMap((panel) => panel.targets.map(({ expr }) => fill(expr)));
   expect(queries).toHaveLength(8);
   for (const expr of queries) {
@@ -118,6 +123,85 @@ test('Prometheus stores every sample of awkward names and tags and of a merged r
   await expect.poll(() => values(`${stored} - sum by (job) (scrape_samples_scraped)`), PATIENTLY).toEqual([0, 0]);
   const marked = (await api('query', { query: 'marked' })).result;
   expect(marked.map(({ metric }) => metric.note)).toEqual([note, note]);
+});
+
+test("the shipped panels, rules and guide see a route's first burst of errors, and leave streams out", async () => {
+  const { port, client } = await startShop();
+  const { api, values } = await startPrometheus({ reqmeter: [port] });
+  const scraped = (count: number) => expect.poll(() => values(`sum(${DURATION}_count)`), PATIENTLY).toEqual([count]);
+  await client.sendAll([...Array(48).fill('/pay?status=200'), '/events']);
+  await scraped(49);
+  // The server closes the first client's connections at about this time.
+  await createClient(port).sendAll([...Array(50).fill('/pay?status=500'), '/broken', '/events']);
+  await scraped(101);
+
+  expect(await values(panel('Share of 5xx', '/pay'))).toEqual([expect.closeTo(50 / 98)]);
+  expect(await values(panel('Share of 5xx', '/broken'))).toEqual([1]);
+  expect(await values(panel('Thrown', '/broken'))).toEqual([1]);
+  const guide = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8');
+  const [share] = /^sum\(rate\(http_server.*"5xx".*$/m.exec(guide) ?? [];
+  expect((await values(share))[0]).toBeGreaterThan(0.4);
+  const pending = async () => (await api('alerts')).alerts.map(({ labels }) => [labels.alertname, labels.http_route]);
+  await expect.poll(pending, PATIENTLY).toEqual([['HighErrorRatio', '/pay']]);
+
+  expect(await values(panel('Median', '/events'))).toEqual([]);
+  expect(await values(panel('Requests by route', '/events'))).toEqual([expect.toSatisfy((rate) => rate > 0)]);
+});
+
+test('default buckets tell a 0.4 ms route from a 4 ms one, and native ones are within 10%', async () => {
+  const { meter, sink } = setUp({ nativeHistograms: true });
+  const spread = Array.from({ length: 1000 }, (_, index) => 0.5 + (index / 1000) ** 3 * 9);
+  const scales = [0.4, 4, 70, 3000];
+  for (const scale of scales) for (const each of spread) meter.timing('spread', scale * each, { scale });
+  for (const ms of [0.4, 4]) meter.timing('steady', ms, { ms });
+  const { port } = await sink.listen({ port: 0 });
+  const [classic, native] = await Promise.all([
+    startPrometheus({ app: [port] }),
+    startPrometheus({ app: [port] }, 'native-histograms'),
+  ]);
+
+  const medians = 'sort(histogram_quantile(0.5, steady_seconds_bucket)) * 1000';
+  await expect.poll(() => classic.values(medians), PATIENTLY).toEqual([0.375, expect.closeTo(3.75)]);
+  await expect.poll(() => native.values('sum(histogram_count(spread_seconds))'), PATIENTLY).toEqual([4000]);
+  for (const scale of scales) {
+    for (const rank of [500, 990]) {
+      const [seconds] = await native.values(`histogram_quantile(${rank / 1000}, spread_seconds{scale="${scale}"})`);
+      expect(Math.abs((seconds * 1000) / (scale * spread[rank - 1]) - 1), `${scale} at ${rank}`).toBeLessThan(0.1);
+    }
+  }
+});
+
+test('native histograms add up over a cluster, and feed the shipped latency panels', async () => {
+  const cluster = await startCluster({ options: { nativeHistograms: true, cluster: { timeoutMs: 20_000 } } });
+  const { values } = await startPrometheus({ app: [cluster.appPort] }, 'native-histograms');
+  for (const total of [30, 60]) {
+    await createClient(cluster.appPort).sendAll(Array(30).fill('/users/2'));
+    await expect.poll(() => values(`sum(histogram_count(${DURATION}))`), PATIENTLY).toEqual([total]);
+    if (total === 30) await cluster.command('kill 1');
+  }
+  expect(await values('sum(old_hits_total) + sum(old_size_bytes_count)')).toEqual([120]);
+  for (const title of ['Median', '99th', 'Time spent']) {
+    expect(await values(panel(title, '.*')), title).toEqual([expect.toSatisfy((seconds) => seconds > 0)]);
+  }
+});
+
+test('the reference OpenMetrics parser takes every sample of awkward names', async () => {
+  const scrapes: string[] = [];
+  const clash = ['orders', 'orders.created'].map((name) => ({ method: 'increment', name, value: 1, tags: {} }));
+  for (const calls of [clash, clash.toReversed(), ...fc.sample(awkwardCalls, { seed: 16, numRuns: 300 })]) {
+    const { meter, sink } = setUp();
+    replay(meter, calls);
+    scrapes.push(Buffer.from(await sink.render({ format: 'openmetrics' })).toString());
+    await meter.close();
+  }
+  const script = `
+from prometheus_client.openmetrics.parser import text_string_to_metric_families as parse
+def samples(scrape):
+    try: return sum(len(family.samples) for family in parse(scrape))
+    except ValueError as error: return str(error)
+print(json.dumps([samples(scrape) for scrape in given]))`;
+  const written = scrapes.map((scrape) => scrape.split('\n').filter((line) => /^[^#]/.test(line)).length);
+  expect(runPython(script, scrapes)).toEqual(written);
 });
 
 test('promtool finds nothing to say about the request and runtime metrics', async () => {

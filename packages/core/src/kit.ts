@@ -1,5 +1,6 @@
 // `reqmeter/kit`: for those who write a sink or an adapter, reqmeter's own packages included. See docs/kit.md.
 
+export { runAsOwnCalls } from './context/own-calls.js';
 export { Backoff } from './kit/backoff.js';
 export { describeThrown, errorType, messageOf, reasonOf, show } from './kit/describe.js';
 export { parseJson } from './kit/files/json.js';
@@ -9,9 +10,11 @@ export { NameSuggester } from './kit/nearest-name.js';
 export { OncePerMinute } from './kit/once-per-minute.js';
 export { checkOptions, invalidOption, isRecord, type OptionRule, type OptionRules, rule } from './kit/options.js';
 export { patchMethod } from './kit/patch.js';
-export { loadPeer } from './kit/peers.js';
+export { loadPeer, requireUnbundled } from './kit/peers.js';
 export { setRequestHeader } from './kit/request-headers.js';
 export { timers } from './kit/timers.js';
+export { oneAtATime, within } from './kit/waiting.js';
+export { countSample } from './meter/buckets.js';
 export type { Exchange } from './meter/exchange.js';
 export { CLIENT_LEFT, HTTP_METRICS, httpSideOf, KNOWN_METHODS } from './meter/http-definitions.js';
 export { sinkHostFor } from './meter/meter.js';

@@ -1,4 +1,5 @@
 import { Agent, ClientRequest, type IncomingMessage, type RequestOptions } from 'node:http';
+import { isOwnCall } from '../context/own-calls.js';
 import { DEFAULT_PORTS } from '../kit/http.js';
 import { beforeMethod } from '../kit/patch.js';
 import { Call } from './call.js';
@@ -7,9 +8,6 @@ import { CANCELLED, failureType, TIMED_OUT } from './failure.js';
 import { headerOf, pendingHeaders } from './node-headers.js';
 import { pinContext } from './pin-context.js';
 import type { SetUps } from './set-ups.js';
-
-/** Set in the options of a request with which a sink delivers. That is no call of the app's. */
-const DELIVERY = Symbol.for('reqmeter.delivery');
 
 function peerOf(request: ClientRequest, options: RequestOptions | undefined): Origin {
   const scheme = request.protocol === 'https:' ? 'https' : 'http';
@@ -75,7 +73,7 @@ export function hookNodeClient(current: () => SetUps): () => void {
       // Agents that tunnel hand each other stand-ins for a request.
       if (!(request instanceof ClientRequest) || seen.has(request)) return;
       seen.add(request);
-      if (options && DELIVERY in options) return;
+      if (isOwnCall()) return;
       const call = new Call(setUps, 'node', request.method, destinationOf(peerOf(request, options), request.path));
       follow(request, call);
       call.start(pendingHeaders(request));

@@ -1,5 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { TLSSocket } from 'node:tls';
+import { isOwnCall } from '../context/own-calls.js';
 import { beforeMethod } from '../kit/patch.js';
 import type { PendingHeaders } from '../meter/tracer.js';
 import { Call } from './call.js';
@@ -73,6 +74,7 @@ export function hookUndici(current: () => SetUps): () => void {
   let stopped = false;
 
   function begin({ request }: Message): void {
+    if (isOwnCall()) return;
     const call = new Call(current(), 'undici', request.method, destinationOf(originOf(request.origin), request.path));
     pools.meetRequest(request);
     calls.set(request, call);

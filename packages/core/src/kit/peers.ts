@@ -6,6 +6,26 @@ import { ReqmeterError } from './errors.js';
 const NO_REQUIRE = /^Dynamic require of|require is not defined|Could not dynamically require/;
 
 /**
+ * Loads a package in a way that no bundler follows or complains of, as a native addon needs. It looks from `from`, then
+ * beside the app's main file, then in the working directory. Throws as `require` does.
+ *
+ * @param from A file of the package that asks. Default: none.
+ */
+export function requireUnbundled(name: string, from?: string): unknown {
+  let failure: unknown;
+  // Not `import.meta.url`, for which webpack writes in the path on the machine that built the bundle.
+  for (const file of [from, process.argv[1], 'main.js']) {
+    try {
+      if (file) return Reflect.apply(Module.createRequire, Module, [resolve(file)])(name);
+    } catch (cause) {
+      if ((cause as NodeJS.ErrnoException).code !== 'MODULE_NOT_FOUND') throw cause;
+      failure ??= cause;
+    }
+  }
+  throw failure;
+}
+
+/**
  * Loads an optional peer dependency, and says what to install if it is missing. In a bundle that has no `require`, it
  * looks beside the app's main file.
  *
@@ -18,8 +38,7 @@ export function loadPeer<T>(user: string, peer: string, load: () => T): T {
       return load();
     } catch (cause) {
       if (!NO_REQUIRE.test(String((cause as Error).message))) throw cause;
-      // Not `import.meta.url`, for which webpack writes in the path on the machine that built the bundle.
-      return Reflect.apply(Module.createRequire, Module, [resolve(process.argv[1] ?? 'main.js')])(peer);
+      return requireUnbundled(peer) as T;
     }
   } catch (cause) {
     const code = (cause as NodeJS.ErrnoException).code;

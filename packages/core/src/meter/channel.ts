@@ -1,7 +1,7 @@
 import { show } from '../kit/describe.js';
 import { ReqmeterError } from '../kit/errors.js';
-import { callbackFault } from '../kit/faults.js';
-import type { LiveSeries } from './live-series.js';
+import { callbackFault, runCallback } from '../kit/faults.js';
+import type { SeriesHandle } from './live-series.js';
 import { followTags, LookupTree } from './lookup-tree.js';
 import type { Metric } from './metric.js';
 import type { Scope } from './scope.js';
@@ -13,7 +13,9 @@ export class Channel {
   private readonly scope: Scope;
   private readonly metric: Metric;
   private readonly defaults: TagMap;
-  private readonly lookup: LookupTree<LiveSeries>;
+  private lookup: LookupTree<SeriesHandle>;
+  /** The metric's count of removals when `lookup` was new. */
+  private removalsSeen = 0;
   private readonly isSet: boolean;
   private readonly lowest: number;
 
@@ -21,8 +23,7 @@ export class Channel {
     this.scope = scope;
     this.metric = metric;
     this.defaults = defaults;
-    // Twice the limit, because callers may write the same tags in another order.
-    this.lookup = new LookupTree(scope.registry.maxSeries * 2);
+    this.lookup = this.newLookup();
     this.isSet = metric.definition.type === 'set';
     this.lowest = metric.definition.type === 'timing' ? 0 : -Number.MAX_VALUE;
   }
@@ -40,14 +41,25 @@ export class Channel {
 
   bind(tags: Tags | undefined): BoundInstrument<unknown> {
     const { scope } = this;
-    const series = this.seriesFor(tags);
+    const all = this.merged(tags);
+    let series = this.metric.handleFor(all);
+    const current = (): SeriesHandle => {
+      if (series.isStale) series = this.metric.handleFor(all);
+      return series;
+    };
     return {
       record: (value) => {
         if (!scope.isRecording()) return;
-        if (this.isSet) this.addMember(value, () => series);
-        else if (this.accepts(value)) series.record(value, scope.sampleRate);
+        if (this.isSet) this.addMember(value, current);
+        else if (this.accepts(value)) current().record(value, scope.sampleRate);
       },
     };
+  }
+
+  remove(tags: Tags | undefined): void {
+    const all = this.merged(tags);
+    // Tags that could not be read must not stand for the series that has none.
+    if (tags == null || all !== this.defaults) this.metric.remove(all);
   }
 
   private accepts(value: unknown): value is number {
@@ -56,7 +68,7 @@ export class Channel {
     return false;
   }
 
-  private addMember(member: unknown, series: () => LiveSeries): void {
+  private addMember(member: unknown, series: () => SeriesHandle): void {
     if (Number.isFinite(member) || (typeof member === 'string' && member !== '')) {
       series().addMember(clip(String(member)));
     } else {
@@ -69,20 +81,35 @@ export class Channel {
     this.scope.registry.refuse(new ReqmeterError('ERR_REQMETER_INVALID_VALUE', message));
   }
 
-  private seriesFor(tags: Tags | undefined): LiveSeries {
+  private seriesFor(tags: Tags | undefined): SeriesHandle {
     const { lookup } = this;
     try {
-      return (tags === undefined ? lookup.root : followTags(lookup.root, tags))?.value ?? this.firstUse(tags);
+      const known = (tags === undefined ? lookup.root : followTags(lookup.root, tags))?.value;
+      return known === undefined || known.isStale ? this.firstUse(tags) : known;
     } catch (cause) {
       // Reading a tags object can run the user's getters.
       this.scope.registry.report(callbackFault('tags', cause));
-      return this.metric.seriesFor(this.defaults);
+      return this.metric.handleFor(this.defaults);
     }
   }
 
-  private firstUse(tags: Tags | undefined): LiveSeries {
-    const series = this.metric.seriesFor(mergeTags(this.defaults, tags, this.scope.registry.report));
-    if (!series.overflow) this.lookup.store([], tags, series);
+  private merged(tags: Tags | undefined): TagMap {
+    const { report } = this.scope.registry;
+    return runCallback('tags', report, mergeTags, this.defaults, tags, report) ?? this.defaults;
+  }
+
+  private firstUse(tags: Tags | undefined): SeriesHandle {
+    const series = this.metric.handleFor(mergeTags(this.defaults, tags, this.scope.registry.report));
+    if (series.overflow) return series;
+    if (this.lookup.isFull && this.metric.removals - this.removalsSeen >= this.metric.size)
+      this.lookup = this.newLookup();
+    this.lookup.store([], tags, series);
     return series;
+  }
+
+  private newLookup(): LookupTree<SeriesHandle> {
+    this.removalsSeen = this.metric.removals;
+    // Twice the limit, because callers may write the same tags in another order.
+    return new LookupTree(this.scope.registry.maxSeries * 2);
   }
 }

@@ -50,6 +50,7 @@ export function createDeclare(scope: Scope): (declaration: Declaration) => Instr
         if (scope.isRecording()) channel.record(value, tags);
       },
       with: (tags) => channel.bind(tags),
+      remove: (tags) => channel.remove(tags),
     };
     instruments.set(declaration.name, { identity, instrument });
     return instrument;

@@ -2,11 +2,24 @@ import type { Exchange } from './exchange.js';
 import type { Recorder, Series, Sink } from './sink.js';
 import type { SinkSet } from './sink-set.js';
 
+/** Where the values of one tag set go. */
+export interface SeriesHandle {
+  readonly overflow: boolean;
+  /** True if the tag set must be looked up again before its next value. */
+  readonly isStale: boolean;
+  readonly level: number;
+  record(value: number, sampleRate: number): void;
+  adjust(delta: number): void;
+  addMember(member: string): void;
+}
+
 /** One series, bound to every sink that wants it. Values reach it already checked. */
-export class LiveSeries {
+export class LiveSeries implements SeriesHandle {
   readonly overflow: boolean;
   /** A gauge's current value. */
   level = 0;
+  /** True once it is removed. */
+  isStale = false;
   private readonly recorders: Recorder[] = [];
   private readonly owners: Sink[] = [];
   private readonly sinks: SinkSet;
@@ -49,6 +62,17 @@ export class LiveSeries {
       try {
         if (recorder.adjust) recorder.adjust(delta, level, exchange);
         else recorder.record(level, 1, exchange);
+      } catch (cause) {
+        this.sinks.failed(this.owners[index], cause);
+      }
+    }
+  }
+
+  remove(): void {
+    this.isStale = true;
+    for (const [index, recorder] of this.recorders.splice(0).entries()) {
+      try {
+        recorder.remove?.();
       } catch (cause) {
         this.sinks.failed(this.owners[index], cause);
       }

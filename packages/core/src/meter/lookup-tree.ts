@@ -33,9 +33,13 @@ export class LookupTree<T> {
     this.branchesLeft = capacity * BRANCHES_PER_ENTRY;
   }
 
+  get isFull(): boolean {
+    return this.room === 0 || this.branchesLeft <= 0;
+  }
+
   /** Stores `value` under `keys` followed by the names and values of `tags`. */
   store(keys: readonly unknown[], tags: Tags | undefined, value: T): void {
-    if (this.room === 0 || this.branchesLeft <= 0) return;
+    if (this.isFull) return;
     const path = [...keys];
     for (const key in tags) path.push(key, tags[key]);
     if (path.length > keys.length + 2 * MAX_TAGS || !path.every(isSmallKey)) return;

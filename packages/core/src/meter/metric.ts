@@ -1,4 +1,7 @@
-import { LiveSeries } from './live-series.js';
+import { show } from '../kit/describe.js';
+import { ReqmeterError } from '../kit/errors.js';
+import { LiveSeries, type SeriesHandle } from './live-series.js';
+import { OverflowGauge } from './overflow-gauge.js';
 import type { Definition } from './sink.js';
 import type { SinkSet } from './sink-set.js';
 import { detached, identityOf, type TagMap } from './tags.js';
@@ -9,7 +12,11 @@ export interface MetricHome {
   readonly maxSeries: number;
   readonly sinks: SinkSet;
   noteOverflow(name: string): void;
+  refuse(fault: ReqmeterError): void;
 }
+
+/** How many tag sets a gauge's overflow series adds up, unless `maxSeries` is more. */
+const MIN_OVERFLOW_GAUGES = 2000;
 
 const OVERFLOW_TAGS: TagMap = new Map([['overflow', 'true']]);
 
@@ -18,6 +25,11 @@ export class Metric {
   definition: Definition;
   /** False while the metric is known only from one-liners. */
   declared = false;
+  /** True for one that reqmeter itself records. Its series cannot be removed. */
+  builtIn = false;
+  /** How many series have been removed, so that a cache can tell when it has dead entries. */
+  removals = 0;
+  private overflowGauge: OverflowGauge | undefined;
   private readonly home: MetricHome;
   private readonly series = new Map<string, LiveSeries>();
   private readonly overflowSeries = new Map<string, LiveSeries>();
@@ -42,6 +54,46 @@ export class Metric {
     if (known) return known;
     if (this.series.size < this.home.maxSeries) return this.bind(this.series, identity, tags, false);
     return this.overflowFor(new Map([...this.home.tags, ...overflowTags]));
+  }
+
+  /** Like `seriesFor`, for the app's own values, among which gauges need more care in overflow. */
+  handleFor(tags: TagMap): SeriesHandle {
+    const series = this.seriesFor(tags);
+    if (this.definition.type !== 'gauge') return series;
+    if (series.overflow) return this.shareOfOverflow(series, identityOf(tags));
+    // A tag set that has got a place of its own brings its value along.
+    const level = this.overflowGauge?.take(identityOf(tags));
+    if (level !== undefined) series.record(level, 1);
+    return series;
+  }
+
+  remove(tags: TagMap): void {
+    if (this.builtIn) return;
+    const identity = identityOf(tags);
+    const series = this.series.get(identity);
+    if (this.series.delete(identity)) this.removals++;
+    series?.remove();
+    this.overflowGauge?.take(identity);
+  }
+
+  private shareOfOverflow(series: LiveSeries, identity: string): SeriesHandle {
+    const { home, definition } = this;
+    this.overflowGauge ??= new OverflowGauge(series, Math.max(home.maxSeries, MIN_OVERFLOW_GAUGES));
+    const gauge = this.overflowGauge;
+    return {
+      overflow: true,
+      isStale: true,
+      level: gauge.levelOf(identity),
+      record(value) {
+        if (gauge.set(identity, value)) return;
+        const message =
+          `The overflow series of gauge ${show(definition.name)} can add up no more tag sets, so a value was dropped. ` +
+          'Call remove() for those that are gone, or raise maxSeries.';
+        home.refuse(new ReqmeterError('ERR_REQMETER_SERIES_LIMIT', message));
+      },
+      adjust: (delta) => gauge.adjust(identity, delta),
+      addMember() {},
+    };
   }
 
   private overflowFor(tags: TagMap): LiveSeries {

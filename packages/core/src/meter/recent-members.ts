@@ -12,6 +12,8 @@ export interface RecentMembers {
   count(): number;
   /** Oldest first. */
   list(): string[];
+  /** Forgets them all, and frees their room. */
+  clear(): void;
 }
 
 /** Shows sets as counts of the last minute's members, for a back end that has no sets. */
@@ -44,6 +46,7 @@ export class MemberWindow {
       },
       count: () => this.expire(lastSeen).size,
       list: () => [...this.expire(lastSeen).keys()],
+      clear: () => void this.expire(lastSeen, Infinity),
     };
   }
 
@@ -58,8 +61,7 @@ export class MemberWindow {
     return true;
   }
 
-  private expire(lastSeen: Map<string, number>): Map<string, number> {
-    const oldest = performance.now() - WINDOW_MS;
+  private expire(lastSeen: Map<string, number>, oldest: number = performance.now() - WINDOW_MS): Map<string, number> {
     for (const [member, seenAt] of lastSeen) {
       if (seenAt > oldest) break;
       lastSeen.delete(member);

@@ -87,6 +87,7 @@ export class Registry implements MetricHome {
     const { name, type } = definition;
     const metric = this.sameName(name).find((each) => each.definition.type === type) ?? new Metric(definition, this);
     if (!this.metrics.get(name)?.includes(metric)) this.builtIns.set(name, metric);
+    metric.builtIn = true;
     return metric;
   }
 

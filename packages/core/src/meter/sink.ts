@@ -36,6 +36,8 @@ export interface Recorder {
   adjust?(delta: number, value: number, exchange?: Exchange): void;
   /** Takes a member of a set. Without this method, sets pass the sink by. */
   addMember?(member: string): void;
+  /** Called when the app removes the series. Stop showing it, and let go of it. No value follows. */
+  remove?(): void;
 }
 
 /** What a meter gives each of its sinks. */

@@ -44,6 +44,8 @@ export interface Instrument<Value = number> {
   record(value: Value, tags?: Tags): void;
   /** Binds one series now. Keep the result and reuse it. */
   with(tags?: Tags): BoundInstrument<Value>;
+  /** Forgets one series and frees its place under `maxSeries`. Recording to it again starts it afresh. */
+  remove(tags?: Tags): void;
 }
 
 /** Options of {@link Meter.flush} and {@link Meter.close}. */

@@ -2,7 +2,7 @@ import { invalidOption, isRecord, type OptionRules, rule } from '../kit/options.
 import { HTTP_METRICS } from '../meter/http-definitions.js';
 import type { Recorder, Series } from '../meter/sink.js';
 import { fanOut } from './fan-out.js';
-import { HTTP_TAGS, httpPaths, requestKey } from './http-paths.js';
+import { httpPaths, isHttpTag, requestKey } from './http-paths.js';
 import { toSegment } from './text.js';
 
 /** How a sink with dotted names calls its series. */
@@ -76,7 +76,7 @@ export class DottedNames {
   private paths(series: Series, meterTags: Series['tags']): string[] {
     const builtIn = httpPaths(series);
     const chosen = this.templates.get(series.name);
-    const spare = this.appendable(series, meterTags).filter((tag) => !(builtIn && HTTP_TAGS.includes(tag)));
+    const spare = this.appendable(series, meterTags).filter((tag) => !(builtIn && isHttpTag(tag, series.tags[tag])));
     const appended = (used: readonly unknown[]): string[] =>
       spare.filter((tag) => !used.includes(tag)).map((tag) => toSegment(`${tag}_${series.tags[tag]}`));
     if (builtIn && chosen === undefined) return builtIn.map((path) => [path, ...appended([])].join('.'));

@@ -16,5 +16,8 @@ export function fanOut(all: readonly Recorder[]): Recorder | undefined {
     addMember(member) {
       for (const recorder of all) recorder.addMember?.(member);
     },
+    remove() {
+      for (const recorder of all) recorder.remove?.();
+    },
   };
 }

@@ -4,8 +4,7 @@ import { fingerprint, toAscii, toSegment } from './text.js';
 
 type TagValues = Series['tags'];
 
-/** The tags that the built-in paths stand for, so that they are never appended. */
-export const HTTP_TAGS: readonly string[] = [
+const HTTP_TAGS: readonly string[] = [
   'method',
   'route',
   'route_name',
@@ -15,6 +14,11 @@ export const HTTP_TAGS: readonly string[] = [
   'server_address',
   'server_port',
 ];
+
+/** True for a tag that reqmeter itself gives to requests, which is never appended to a path. */
+export function isHttpTag(name: string, value: string | undefined): boolean {
+  return HTTP_TAGS.includes(name) || (name === 'stream' && value === 'true');
+}
 
 /** A route's name, or else its method and template as one word: `get_users_id`. */
 export function requestKey({ method = '', route = '', route_name: name }: TagValues): string {

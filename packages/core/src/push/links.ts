@@ -9,6 +9,8 @@ const KEEP_ALIVE_MS = 10_000;
 
 /** Something that takes bytes. It is given one batch at a time. */
 export interface Link {
+  /** Where it goes, for messages. Default: `'its destination'`. */
+  readonly label?: string;
   /** Resolves when every payload has been handed over, and rejects if any may not have been. */
   send(payloads: readonly Buffer[]): Promise<void>;
 }

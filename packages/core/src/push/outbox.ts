@@ -16,6 +16,8 @@ const BATCH_PAYLOADS = 32;
 const SLOW_BATCH_MS = 10;
 
 interface OutboxOptions extends PushOptions {
+  /** What to report if the address turns out to be a Unix datagram socket. Default: that Node cannot open it. */
+  readonly datagramAdvice?: string;
   /** Sends a batch again if it may not have arrived. Only for formats where a repeat is harmless. Default: `false`. */
   readonly resend?: boolean;
 }
@@ -35,6 +37,7 @@ export class Outbox {
   private readonly connection: Connection | undefined;
   private readonly maxBytes: number;
   private readonly resend: boolean;
+  private readonly datagramAdvice: string;
   private readonly backoff: Backoff;
   private readonly queue = new PayloadQueue();
   private inFlight: readonly Payload[] = [];
@@ -53,11 +56,12 @@ export class Outbox {
     const { timeoutMs = 2000, idleTimeoutMs = 0, dnsTtlMs = 30_000, fallbackIp, lookup } = options;
     this.counters = counters;
     this.maxBytes = options.maxQueueBytes ?? 4 * 2 ** 20;
+    this.datagramAdvice = options.datagramAdvice ?? 'it is a datagram socket, which Node cannot open by itself';
     this.resend = options.resend ?? false;
     this.backoff = new Backoff(MIN_BACKOFF_MS, options.maxBackoffMs ?? 5000);
     if (isWritable(to) || 'send' in to) {
-      this.label = 'its destination';
       this.link = isWritable(to) ? streamLink(to) : to;
+      this.label = this.link.label ?? 'its destination';
     } else {
       this.label = urlOf(to as ServerAddress);
       this.connection = new Connection(to as ServerAddress, { timeoutMs, idleTimeoutMs, dnsTtlMs, fallbackIp, lookup });
@@ -165,7 +169,8 @@ export class Outbox {
       const timer = timers.setTimeout(resolve, this.backoff.next()).unref();
       this.endPause = () => resolve(timers.clearTimeout(timer));
     });
-    this.counters.warn('ERR_REQMETER_UNREACHABLE', `cannot send to ${this.label}: ${explain(cause)}`, cause);
+    const reason = (cause as NodeJS.ErrnoException).code === 'EPROTOTYPE' ? this.datagramAdvice : cause.message;
+    this.counters.warn('ERR_REQMETER_UNREACHABLE', `cannot send to ${this.label}: ${reason}`, cause);
     await pause;
     if (this.queue.first) this.counters.retried++;
   }
@@ -195,8 +200,4 @@ export class Outbox {
 
 function countOf(payloads: readonly Payload[]): number {
   return payloads.reduce((sum, payload) => sum + payload.count, 0);
-}
-
-function explain(error: NodeJS.ErrnoException): string {
-  return error.code === 'EPROTOTYPE' ? 'it is a datagram socket, which Node cannot open by itself' : error.message;
 }

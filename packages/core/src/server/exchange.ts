@@ -14,6 +14,8 @@ export class RequestExchange implements Exchange {
   /** 0 until the request has ended. */
   status = 0;
   aborted = false;
+  /** True if the response is an event stream, whose duration is how long the client listened. */
+  isStream = false;
   errorType: string | undefined;
 
   constructor(req: NodeRequest & { originalUrl?: string }, context: Context) {

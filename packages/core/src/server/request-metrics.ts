@@ -64,7 +64,8 @@ export class RequestMetrics {
     const { exchange } = request;
     const { method, status, aborted } = exchange;
     const tags = this.computedTags.length === 0 ? exchange.context.ownTags : this.tagsOf(request);
-    const outcome = aborted ? -status : status;
+    // One number for the three, as a status has three digits.
+    const outcome = (aborted ? -status : status) + (exchange.isStream ? 10_000 : 0);
     // Only known methods are stored, so any other misses and takes the second look.
     const byMethod = this.requestSeries.root.next?.get(route)?.next;
     const leaf = (byMethod?.get(method) ?? byMethod?.get(this.methodTag(method)))?.next?.get(outcome);
@@ -125,6 +126,7 @@ export class RequestMetrics {
       ['status', String(status)],
       ['status_class', statusClass(status, aborted)],
     ]);
+    if (request.isStream) statusTags.set('stream', 'true');
     const described = this.describe(request, route, tags, statusTags);
     const { sizes } = this.settings;
     const series = {

@@ -28,11 +28,13 @@ export class LatestRequests {
     const { route = '' } = tags;
     const status = Number(tags.status);
     const aborted = tags.status_class === 'aborted';
+    // An event stream is meant to be long, and to end when its client leaves.
+    const isStream = tags.stream === 'true';
     const rejected = status >= 400 && status < 500;
     return (durationMs, exchange) => {
       // Frameworks answer 4xx by throwing, and that is not a failure.
-      const failed = aborted || status >= 500 || (exchange.errorType !== undefined && !rejected);
-      const slow = durationMs >= this.slowMs;
+      const failed = (aborted && !isStream) || status >= 500 || (exchange.errorType !== undefined && !rejected);
+      const slow = durationMs >= this.slowMs && !isStream;
       if (!failed && !slow && !rejected) return;
       const kind = failed ? 'failed' : slow ? 'slow' : 'rejected';
       const list = this.byKind[kind];

@@ -14,6 +14,9 @@ function plainRecorder(series: KnownSeries, history: History): Recorder {
           series.level = value;
           history.record(id, value);
         },
+        remove() {
+          series.level = Number.NaN;
+        },
       };
     default:
       return { record: (value) => history.record(id, value) };

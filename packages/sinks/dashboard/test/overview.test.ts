@@ -118,3 +118,15 @@ test('many series of a counter become one line, and a search finds metrics past 
   const [chart] = (await overview({ search: 'JOBS.39' })).custom.charts;
   expect(chart.lines.map(({ label, values }) => [label, values.at(-1)])).toEqual([['total', 5]]);
 });
+
+test('an event stream counts as a request, and not as latency or a slow one', async () => {
+  const { board, meter, overview, at } = await startDashboard();
+  const tags = { ...tagsFor('/events', 200, true), stream: 'true' };
+  const stream = board.bind({ name: DURATION, type: 'timing', tags, overflow: false });
+  meter.timing(DURATION, 10, tagsFor('/a', 200));
+  stream.record(HOUR, 1, { requestId: 'listener', method: 'GET', path: '/events' });
+  at(NOON + 1000);
+  const shown = await overview();
+  expect(shown.traffic.totals).toMatchObject({ count: 2, p99: 10, max: 10 });
+  expect(JSON.stringify(shown)).not.toContain('listener');
+});

@@ -19,6 +19,8 @@ export interface GraphiteOptions extends PushOptions, NamingOptions {
   maxSamples?: number;
   /** Members counted per set and period. Default: 10000. */
   maxSetMembers?: number;
+  /** Ends the path of each of your own counters, such as `'.count'`, so that one roll-up rule sums them. Default: none. */
+  counterSuffix?: string;
 }
 
 const PERIOD_RANGE = rule.integer(1000, 86_400_000);
@@ -33,6 +35,10 @@ const RULES: OptionRules = {
   },
   maxSamples: rule.integer(1, 1_000_000),
   maxSetMembers: rule.integer(1, 10_000_000),
+  counterSuffix: {
+    expected: 'a dot and a word, such as ".count"',
+    test: (value) => typeof value === 'string' && /^\.[\w-]+$/.test(value),
+  },
 };
 
 /** Throws for the first option that is unknown, bad, or at odds with another. */

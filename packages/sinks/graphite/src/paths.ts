@@ -10,6 +10,8 @@ interface Path {
   readonly name: string;
   readonly tags: string;
   readonly summary: Summary;
+  /** How many series write to it. With none, it goes when its period ends. */
+  writers: number;
   /** The values that were last sent in this period. */
   sent?: string;
 }
@@ -19,7 +21,7 @@ export class Paths {
   private readonly options: GraphiteOptions;
   private readonly counters: DeliveryCounters;
   private readonly names: DottedNames;
-  /** Bounded by the meter's limits on metrics and series. */
+  /** Bounded by the meter's limits on metrics and series, and by those removed in one period. */
   private readonly all = new Map<string, Path>();
 
   constructor(options: GraphiteOptions, counters: DeliveryCounters) {
@@ -50,7 +52,8 @@ export class Paths {
 
   /** Starts the next period. */
   reset(): void {
-    for (const path of this.all.values()) {
+    for (const [key, path] of this.all) {
+      if (path.writers === 0) this.all.delete(key);
       path.summary.reset();
       path.sent = undefined;
     }
@@ -62,14 +65,24 @@ export class Paths {
       return { record: () => this.counters.refuse(message), addMember: () => this.counters.refuse(message) };
     }
     const key = `${series.type} ${name}${tags}`;
-    const path = this.all.get(key) ?? { name, tags, summary: this.summaryFor(series, name) };
+    const path = this.all.get(key) ?? { name, tags, writers: 0, summary: this.summaryFor(series, name) };
+    const { summary } = path;
     this.all.set(key, path);
-    return path.summary;
+    path.writers++;
+    return {
+      record: (value, sampleRate) => summary.record(value, sampleRate),
+      adjust: summary.adjust?.bind(summary),
+      addMember: summary.addMember?.bind(summary),
+      remove: () => {
+        // A gauge would only be repeated. What the others have counted in this period is still to be sent.
+        if (--path.writers === 0 && summary instanceof GaugeSummary) this.all.delete(key);
+      },
+    };
   }
 
   private summaryFor({ type }: Series, name: string): Summary {
-    const { maxSamples = 4096, maxSetMembers = 10_000 } = this.options;
-    if (type === 'counter') return new CounterSummary();
+    const { maxSamples = 4096, maxSetMembers = 10_000, counterSuffix = '' } = this.options;
+    if (type === 'counter') return new CounterSummary(name.endsWith(counterSuffix) ? '' : counterSuffix);
     if (type === 'gauge') return new GaugeSummary();
     if (type !== 'set') return new SampleSummary(maxSamples, type === 'timing');
     const message = `cannot count more than maxSetMembers (${maxSetMembers}) members of "${name}" in one period`;

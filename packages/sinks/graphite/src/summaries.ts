@@ -15,6 +15,11 @@ export interface Summary extends Recorder {
 export class CounterSummary implements Summary {
   private sum = 0;
   private used = false;
+  private readonly ending: string;
+
+  constructor(ending: string) {
+    this.ending = ending;
+  }
 
   record(value: number): void {
     this.sum += value;
@@ -22,7 +27,7 @@ export class CounterSummary implements Summary {
   }
 
   points(): Point[] {
-    return this.used ? [['', this.sum]] : [];
+    return this.used ? [[this.ending, this.sum]] : [];
   }
 
   reset(): void {

@@ -26,6 +26,17 @@ interface SdkSpan extends Span {
   readonly instrumentationLibrary?: { readonly name: string };
 }
 
+/** Where an SDK's provider keeps its meters, under keys that start with the scope's name. */
+interface SdkProvider {
+  readonly _sharedState?: { readonly meterSharedStates?: ReadonlyMap<string, unknown> };
+}
+
+/** The scopes of the two instrumentations. */
+export const NEIGHBOURS = {
+  http: '@opentelemetry/instrumentation-http',
+  undici: '@opentelemetry/instrumentation-undici',
+} as const;
+
 const RPC_METADATA = Symbol.for('OpenTelemetry SDK Context Key RPC_METADATA');
 const WRAPPER_NAMES: ReadonlySet<string> = new Set(['incomingRequest', 'outgoingRequest', 'httpsOutgoingRequest']);
 
@@ -33,9 +44,16 @@ const WRAPPER_NAMES: ReadonlySet<string> = new Set(['incomingRequest', 'outgoing
 const timedElsewhere = new WeakSet<Exchange>();
 const claimed = new WeakSet<RpcMetadata>();
 
-/** Notes that one of them records the duration of this request or call. */
-export function markTimedElsewhere(exchange: Exchange): void {
-  timedElsewhere.add(exchange);
+function recordsIntoOurSdk(api: Api, scope: string): boolean {
+  const meters = (api.metrics.getMeterProvider() as SdkProvider)._sharedState?.meterSharedStates;
+  if (meters === undefined) return true;
+  for (const key of meters.keys()) if (key.startsWith(`${scope}:`)) return true;
+  return false;
+}
+
+/** Leaves a duration to an instrumentation that sees it, unless that was set up before the SDK or with another one. */
+export function leaveTimingTo(api: Api, scope: string, exchange: Exchange): void {
+  if (recordsIntoOurSdk(api, scope)) timedElsewhere.add(exchange);
 }
 
 /** True if recording the duration would count it twice. */
@@ -55,10 +73,15 @@ export function claimMetadata(context: Context): RpcMetadata | undefined {
   return metadata;
 }
 
-/** True if instrumentation-http sees this request, for when there is no context manager to hold its metadata. */
+/** True if this request came through instrumentation-http. Metadata is no proof: Sentry leaves it too, and times nothing. */
 export function coversRequest(req: NodeRequest): boolean {
   const { socket, upgrade } = req as { socket: { server?: { emit: Wrapper } } | null; upgrade?: boolean };
   return req.httpVersionMajor === 1 && !upgrade && isWrapped(socket?.server?.emit);
+}
+
+/** True if instrumentation-http's own settings ignore the request that it has just handed on. */
+export function ignoresRequest(api: Api): boolean {
+  return api.context.active().getValue(RPC_METADATA) === undefined && hasContextManager(api);
 }
 
 /**
@@ -71,7 +94,7 @@ export function coversNodeCall(api: Api, call: OutgoingCall, requestSpan: Span |
   if (call.client !== 'node') return false;
   const span: SdkSpan | undefined = api.trace.getActiveSpan();
   const scope = span?.instrumentationScope ?? span?.instrumentationLibrary;
-  if (scope) return span?.kind === api.SpanKind.CLIENT && scope.name === '@opentelemetry/instrumentation-http';
+  if (scope) return span?.kind === api.SpanKind.CLIENT && scope.name === NEIGHBOURS.http;
   if (!isWrapped(call.scheme === 'https' ? https.request : http.request)) return false;
   // A span that is not sampled shows nothing but its identity.
   return span === undefined ? !hasContextManager(api) : span !== requestSpan;

@@ -2,10 +2,10 @@ import type { Sink } from '@reqmeter/core';
 import { checkOptions, expectMeter, type OptionRules, rule } from '@reqmeter/core/kit';
 import { loadApi } from './api.js';
 import { methodsFromEnvironment } from './conventions.js';
-import { bindCustom } from './custom-metrics.js';
-import { bindHttp, isHttpMetric } from './http-metrics.js';
-import { Instruments } from './instruments.js';
-import { createTracer } from './tracer.js';
+import { createBinder } from './metrics/binder.js';
+import { Instruments } from './metrics/instruments.js';
+import { isTimedElsewhere } from './neighbour.js';
+import { createTracer } from './spans/tracer.js';
 
 /** Options of {@link otel}. */
 export interface OtelOptions {
@@ -26,11 +26,11 @@ export function otel(options?: OtelOptions): Sink {
   checkOptions('otel()', options, RULES);
   const api = loadApi();
   const methods = methodsFromEnvironment();
-  const instruments = new Instruments(api);
+  const instruments = new Instruments(() => api.metrics.getMeterProvider());
   return expectMeter<Sink>({
     name: 'otel',
     destination: 'the registered SDK',
-    bind: (series) => (isHttpMetric(series) ? bindHttp(series, instruments, methods) : bindCustom(series, instruments)),
+    bind: createBinder(instruments, { methods, isTimedElsewhere }),
     flush: () => instruments.followProvider(),
     close: () => instruments.close(),
     tracer: createTracer(api, options?.spans ?? false, methods),

@@ -7,3 +7,5 @@ exports.requirePeer = function requirePeer() {
     throw error;
   }
 };
+
+exports.HERE = typeof __filename === 'string' ? __filename : undefined;

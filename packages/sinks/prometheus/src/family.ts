@@ -20,6 +20,8 @@ export interface Row {
   readonly values: number[];
   /** Indexed like `values`. */
   exemplars?: (Exemplar | undefined)[];
+  /** A native histogram's counts, by the keys of `nativeKeyOf`. Its `values` count the same samples. */
+  native?: Map<number, number>;
   /** For a set, what its value counts. */
   readonly members?: readonly string[];
 }

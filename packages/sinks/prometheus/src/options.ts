@@ -14,6 +14,8 @@ export interface PrometheusOptions {
   buckets?: readonly number[] | Readonly<Record<string, readonly number[]>>;
   /** Keeps the ID of the latest request in each duration bucket and error counter. Default: `true`. */
   exemplars?: boolean;
+  /** Also keeps native histograms, and answers a scrape that asks for protobuf. Default: `false`. */
+  nativeHistograms?: boolean;
   /** A prom-client registry whose metrics join every scrape and push. Default: none. */
   registry?: PromClientRegistry;
   /** Pushes to a Pushgateway. Default: off. */
@@ -114,6 +116,7 @@ const CLUSTER_RULES: OptionRules = {
 export const PROMETHEUS_RULES: OptionRules = {
   buckets: rule.either(rule.buckets, byMetricName(rule.buckets)),
   exemplars: rule.boolean,
+  nativeHistograms: rule.boolean,
   registry: {
     expected: 'a prom-client Registry',
     test: (value) => typeof (value as Partial<PromClientRegistry> | null)?.getMetricsAsJSON === 'function',

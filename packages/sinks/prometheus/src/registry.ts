@@ -1,10 +1,9 @@
 import { ReqmeterError } from '@reqmeter/core';
-import { reasonOf, timers } from '@reqmeter/core/kit';
+import { reasonOf, timers, within } from '@reqmeter/core/kit';
 import { type Exemplar, type Family, type Shape, zeros } from './family.js';
 import type { Report } from './faults.js';
 import { formatLabels, type IsReserved } from './format/labels.js';
 import { cleanName, METRIC_NAME } from './format/text.js';
-import { within } from './waiting.js';
 
 /** The part of a prom-client `Registry` that the sink uses, so that prom-client itself is never loaded. */
 export interface PromClientRegistry {

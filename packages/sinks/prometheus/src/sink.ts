@@ -1,4 +1,4 @@
-import type { Sink } from '@reqmeter/core';
+import { ReqmeterError, type Sink } from '@reqmeter/core';
 import { checkOptions, expectMeter, rule, type SinkHost, sinkHostFor, warnOfUnusedSinks } from '@reqmeter/core/kit';
 import { nodeCluster } from './cluster/messages.js';
 import { ClusterPrimary } from './cluster/primary.js';
@@ -35,6 +35,10 @@ interface Source {
   close?(): void | Promise<void>;
 }
 
+const IN_A_THREAD =
+  'prometheus({ cluster }) adds up processes, not threads, so what this worker thread records is in no total. Give ' +
+  'the thread its own listen() port or push label, use statsd() or otlp() there, or post its values to the main thread';
+
 function bucketsOf(option: PrometheusOptions['buckets'] = {}): Buckets {
   const copy = structuredClone(option);
   return Array.isArray(copy) ? { seconds: copy, byName: new Map() } : { byName: new Map(Object.entries(copy)) };
@@ -65,7 +69,7 @@ async function render(expose: Expose, options?: { format?: Format }): Promise<st
  */
 export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
   checkOptions('prometheus()', options, PROMETHEUS_RULES);
-  const { exemplars = true, registry, push, selfMetrics, cluster } = options;
+  const { exemplars = true, nativeHistograms = false, registry, push, selfMetrics, cluster } = options;
   let host: SinkHost | undefined;
   let group: ReadonlyMap<string, string> | undefined;
 
@@ -76,7 +80,14 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
   const isReserved: IsReserved = (name, value) =>
     group?.has(name) === true && !(group.get(name) === value && host?.tags[name] === value);
 
-  const store = new Store({ buckets: bucketsOf(options.buckets), exemplars, isReserved, report });
+  const store = new Store({
+    buckets: bucketsOf(options.buckets),
+    exemplars,
+    nativeHistograms,
+    meterTags: () => host?.tags ?? {},
+    isReserved,
+    report,
+  });
   const local: Local = {
     own: () => store.families(),
     merged: async () => (registry ? readRegistry(registry, isReserved, report) : []),
@@ -86,7 +97,7 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
     if (!host) warnOfUnusedSinks();
     return source.expose(format);
   };
-  const handler = createHandler(expose, report);
+  const handler = createHandler(expose, report, nativeHistograms);
   const servers = new Set<MetricsServer>();
   // In a cluster the primary pushes for all.
   const pusher = push && !(source instanceof ClusterWorker) ? new Pusher(push, selfMetrics, expose) : undefined;
@@ -102,6 +113,9 @@ export function prometheus(options: PrometheusOptions = {}): PrometheusSink {
       if (host) return;
       group = push && groupOf(push, newHost.tags.service);
       host = newHost;
+      // Not imported: loading that module replaces `process.chdir`.
+      if (cluster && !process.getBuiltinModule('node:worker_threads').isMainThread)
+        report(new ReqmeterError('ERR_REQMETER_WORKER_THREAD', IN_A_THREAD));
       if (group) pusher?.start(host, group);
     },
     flush: sender && ((deadline) => sender.flush(deadline)),

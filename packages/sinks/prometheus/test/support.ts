@@ -114,6 +114,7 @@ const awkwardText = fc.oneof(
 const awkwardName = fc.oneof(
   fc.constantFrom('a', 'a.b', 'a_b', 'a-b', 'a_b_2', 'a.total', 'a_count', 'a_sum', 'a_bucket', 'a.seconds', 'a_gauge'),
   fc.constantFrom('le', 'tag_le', 'quantile', '__name__', '1st', '_', 'total', 'job', 'a_decrements', 'a_histogram'),
+  fc.constantFrom('a.created', 'a_created_total', 'a.seconds.created', 'a.b.created', 'a_gsum', 'a.info'),
   awkwardText.filter(Boolean),
 );
 

@@ -136,7 +136,7 @@ describe('buckets', () => {
       return ['plain_seconds', 'declared_seconds', 'items'].map((name) => seen.bounds(name)[0]);
     };
     expect(await firstBounds(listed)).toEqual(['0.3', '0.007', '1.0']);
-    expect(await firstBounds(named)).toEqual(['0.005', '0.2', '4.0']);
+    expect(await firstBounds(named)).toEqual(['0.00025', '0.2', '4.0']);
     expect((await listed.scrape()).total('plain_seconds_bucket', { le: '0.3' })).toBe(1);
   });
 

@@ -6,13 +6,17 @@ import type { PacketWriter, Pending } from './packet-writer.js';
 /** A set that reaches this size between flushes is sent early. */
 const MAX_HELD_MEMBERS = 1000;
 
+const MAX_WHOLE = 2 ** 63;
+
 /** A recorder that combines its values, and writes them at the next flush. */
 export abstract class Combining implements Recorder, Pending {
   protected readonly line: Line;
   protected readonly writer: PacketWriter;
+  protected readonly dialect: Dialect;
   private held = false;
 
-  constructor(line: Line, writer: PacketWriter) {
+  constructor(line: Line, writer: PacketWriter, dialect: Dialect) {
+    this.dialect = dialect;
     this.line = line;
     this.writer = writer;
   }
@@ -51,18 +55,35 @@ export class CounterRecorder extends Combining {
   }
 }
 
+/** For a receiver that cuts each line to a 64-bit whole number. The fraction waits until it adds up to one. */
+export class WholeCounterRecorder extends Combining {
+  private sum = 0;
+
+  record(value: number): void {
+    if (Math.abs(this.sum + value) >= MAX_WHOLE) this.write();
+    if (Math.abs(value) >= MAX_WHOLE) {
+      this.writer.counters.refuse(`cannot send ${value} for "${this.line.key}": it does not fit in 64 bits`);
+      return;
+    }
+    this.sum += value;
+    this.changed();
+  }
+
+  protected write(): void {
+    const { sum } = this;
+    // Ten tenths come to just under one.
+    const whole = Math.abs(sum - Math.round(sum)) < 1e-9 ? Math.round(sum) : Math.trunc(sum);
+    this.sum -= whole;
+    this.writer.writeNumber(this.line, whole);
+  }
+}
+
 /** Sends the last value, or the net change if there were only changes and the receiver can apply them. */
 export class GaugeRecorder extends Combining {
-  private readonly dialect: Dialect;
   /** Kept here and not taken from the meter, since series whose tags are dropped share one recorder. */
   private level: number | undefined;
   private delta = 0;
   private absolute = false;
-
-  constructor(line: Line, writer: PacketWriter, dialect: Dialect) {
-    super(line, writer);
-    this.dialect = dialect;
-  }
 
   record(value: number): void {
     this.level = value;
@@ -109,6 +130,6 @@ export class SetRecorder extends Combining {
   protected write(): void {
     const { members } = this;
     this.members = new Set();
-    for (const member of members) this.writer.writeText(this.line, memberValue(member));
+    for (const member of members) this.writer.writeText(this.line, memberValue(member, this.dialect));
   }
 }

@@ -34,10 +34,9 @@ export function datadogEnvServer(env: NodeJS.ProcessEnv, given: ServerOptions): 
   const variable = env.DD_DOGSTATSD_URL ? 'DD_DOGSTATSD_URL' : 'DD_AGENT_HOST';
   const text = env[variable]?.trim() || undefined;
   if (text?.startsWith('\\\\')) return [{ ...given, path: text }, variable];
-  // To Datadog, `unix://` is a socket of either kind, and only the stream kind is open to Node.
   if (text?.includes('://')) {
     const overridden = given.port !== undefined || given.protocol !== undefined;
-    return overridden ? [given] : [{ url: text.replace(/^unix:/, 'unixstream:') }, variable];
+    return overridden ? [given] : [{ url: text }, variable];
   }
   const withPort = text === undefined || isIP(text) ? null : /^(.+):(\d+)$/.exec(text);
   const port =

@@ -1,6 +1,5 @@
 import type { Tags } from '@reqmeter/core';
 import { checkOptions, type OptionRules, rule, type Series } from '@reqmeter/core/kit';
-import { datadogTags, type Tag } from './dialects.js';
 import { tagTexts } from './format.js';
 
 /** What events and service checks share. */
@@ -34,8 +33,8 @@ export interface ServiceCheckOptions extends NoticeOptions {
 /** The outcome of a service check. */
 export type ServiceStatus = 'ok' | 'warning' | 'critical' | 'unknown';
 
-/** Completes the tags of one event or check. */
-type AddTags = (own: Series['tags']) => Tag[];
+/** Completes the tags of one event or check, and writes them with the fields that follow them. */
+type AddTags = (own: Series['tags']) => string;
 
 /** In the order of their codes on the wire. */
 const STATUSES: readonly ServiceStatus[] = ['ok', 'warning', 'critical', 'unknown'];
@@ -80,7 +79,7 @@ function trailer(options: NoticeOptions, more: Record<string, string | undefined
   const { time, hostname, tags = {} } = options;
   const fields = Object.entries({ d: time && String(Math.floor(time.getTime() / 1000)), h: hostname, ...more });
   const written = fields.map(([key, value]) => (value === undefined ? '' : `|${key}:${field(value)}`));
-  return written.join('') + datadogTags(addTags(tagTexts(tags)));
+  return written.join('') + addTags(tagTexts(tags));
 }
 
 function oneLine(text: string): string {

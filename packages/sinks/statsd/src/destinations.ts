@@ -3,12 +3,15 @@ import { datadogEnvServer } from './datadog-env.js';
 import { clientLink } from './hot-shots.js';
 import type { ServerOptions, StatsdOptions } from './options.js';
 import type { Framing } from './packet-writer.js';
+import { DATAGRAM_ADVICE, datagramLink, kindOfSocket, loadUnixDgram } from './unix-datagram.js';
 
 /** Where packets go, and how they are told apart there. */
 export interface Destination {
   readonly to: ServerAddress | NodeJS.WritableStream | Link;
   readonly framing: Framing;
   readonly protocol?: ServerAddress['protocol'];
+  /** The path of a Unix socket that may be a datagram one, when there is no addon to tell or to open it. */
+  readonly doubtfulPath?: string;
 }
 
 /** Reads the options, and for Datadog the environment. Nothing is opened yet. */
@@ -18,21 +21,39 @@ export function destinationsOf(options: StatsdOptions, env: NodeJS.ProcessEnv): 
   if (stream) return [{ to: stream, framing: 'lines' }];
   if (servers) {
     return servers.map((server, index) =>
-      serverOf(`statsd() servers[${index}]`, typeof server === 'string' ? { url: server } : server),
+      serverOf(`statsd() servers[${index}]`, typeof server === 'string' ? { url: server } : server, options),
     );
   }
   const given = { host, port, protocol, path, url };
   const [server, variable] = options.dialect === 'datadog' ? datadogEnvServer(env, given) : [given];
-  return [serverOf(variable ? `statsd(), reading ${variable}` : 'statsd()', server)];
+  return [serverOf(variable ? `statsd(), reading ${variable}` : 'statsd()', server, options, variable !== undefined)];
 }
 
-function serverOf(caller: string, server: ServerOptions): Destination {
-  if (server.url?.startsWith('unixgram:')) {
-    const expected = 'a stream socket: Node cannot open a Unix datagram socket, so pass a hot-shots "client" for that';
-    throw invalidOption(caller, 'url', server.url, { expected });
-  }
-  const url = server.url?.replace(/^unixstream:/, 'unix:');
+/** @param isDatadogs To Datadog, `unix://` is a datagram socket, or else a stream of frames. To others it takes lines. */
+function serverOf(
+  caller: string,
+  server: ServerOptions,
+  { timeoutMs = 2000 }: StatsdOptions,
+  isDatadogs = false,
+): Destination {
+  const [, kind] = /^unix(gram|stream|):/.exec(server.url ?? '') ?? [];
+  const url = server.url?.replace(/^unix(gram|stream):/, 'unix:');
   const address = parseAddress(caller, { ...server, url }, { port: 8125, protocols: ['udp', 'tcp', 'unix'] });
-  const streamFraming = url === server.url ? 'lines' : 'length';
-  return { to: address, protocol: address.protocol, framing: address.protocol === 'udp' ? 'datagram' : streamFraming };
+  const { protocol } = address;
+  if (protocol !== 'unix') return { to: address, protocol, framing: protocol === 'udp' ? 'datagram' : 'lines' };
+
+  const isEither = isDatadogs && kind === '';
+  const stream: Destination = { to: address, protocol, framing: kind === 'stream' || isEither ? 'length' : 'lines' };
+  if (kind === 'stream' || process.platform === 'win32') return stream;
+  const addon = loadUnixDgram();
+  if (addon === undefined) {
+    if (kind === 'gram' && !isDatadogs)
+      throw invalidOption(caller, 'url', server.url, { expected: `a stream socket: ${DATAGRAM_ADVICE}` });
+    return { ...stream, doubtfulPath: address.path };
+  }
+  const found =
+    kind === 'gram' ? 'datagram' : (kindOfSocket(addon, address.path) ?? (isEither ? 'datagram' : 'stream'));
+  return found === 'stream'
+    ? stream
+    : { to: datagramLink(addon, address.path, timeoutMs), protocol, framing: 'datagram' };
 }

@@ -17,6 +17,8 @@ export interface Dialect {
   readonly signedGauges: boolean;
   /** Whether they also keep a gauge between their flushes, so that changes can be sent as changes. */
   readonly keepsGauges: boolean;
+  /** Telegraf cuts each counter line to a whole number, and refuses a sample or a member that starts with a sign. */
+  readonly isForTelegraf?: boolean;
 }
 
 /** What means something to some StatsD parser, a colon aside, and what cannot be seen or encoded. */
@@ -24,6 +26,8 @@ const SYNTAX = /[|,#@;="\\\s\p{Cc}\p{Cs}]/gu;
 
 const withoutSyntax = (text: string): string => text.replace(SYNTAX, '_');
 const withoutColons = (text: string): string => withoutSyntax(text).replaceAll(':', '_');
+/** statsd_exporter takes `[...]` anywhere before the value for another style of tags. */
+const influxText = (text: string): string => withoutColons(text).replace(/[[\]]/g, '_');
 const graphiteText = (text: string): string => toAscii(text).replace(/[^\w./-]/g, '_');
 const withoutIs = (text: string): string => text.replace(/_is(?=_|$)/g, '-is');
 const okmeterText = (text: string): string => withoutIs(toAscii(text).replace(/[^\w-]/g, '_'));
@@ -61,7 +65,8 @@ export const DIALECTS: Readonly<Record<DialectName, Dialect>> = {
     distribution: 'h',
     signedGauges: true,
     keepsGauges: false,
-    label: (name, tags) => ({ key: name + embedded(tags, withoutColons, ',', '='), suffix: '' }),
+    isForTelegraf: true,
+    label: (name, tags) => ({ key: name + embedded(tags, influxText, ',', '='), suffix: '' }),
   },
   graphite: {
     ...ETSY,

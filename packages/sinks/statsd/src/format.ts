@@ -32,6 +32,8 @@ const REQUEST_TIMERS = [HTTP_METRICS.duration.name, HTTP_METRICS.clientDuration.
 interface Surroundings {
   /** Tags for every line, unless a series has its own of that name. */
   readonly defaultTags?: readonly Tag[];
+  /** Ends every line. */
+  readonly origin?: string;
   /** Spells tags in ASCII. */
   readonly ascii?: boolean;
 }
@@ -60,6 +62,11 @@ export class Format {
     this.surroundings = surroundings;
   }
 
+  /** Datadog's fields for where a line comes from, or nothing. */
+  get origin(): string {
+    return this.surroundings.origin ?? '';
+  }
+
   /** Every line that a series is sent as. */
   lines(series: Series): Line[] {
     return this.names.of(series).map((name) => this.line(series, name));
@@ -80,6 +87,6 @@ export class Format {
   private line(series: Series, name: string): Line {
     const isRequestTimer = series.type === 'timing' && REQUEST_TIMERS.includes(series.name);
     const { key, suffix } = this.dialect.label(name, this.tags(series.tags));
-    return new Line(key, isRequestTimer ? this.requestTimer : this.types[series.type], suffix);
+    return new Line(key, isRequestTimer ? this.requestTimer : this.types[series.type], suffix, this.origin);
   }
 }

@@ -1,3 +1,4 @@
+import type { Dialect } from './dialects.js';
 import { decimal } from './numbers.js';
 
 /** The type field of a line. */
@@ -14,13 +15,16 @@ export class Line {
   /** The bytes of the line, without its value. */
   readonly size: number;
   private readonly suffix: string;
+  private readonly origin: string;
 
-  constructor(key: string, type: WireType, suffix: string, sampleRate = 1) {
+  /** @param origin Datadog's fields for where the line comes from. They are no part of its identity. */
+  constructor(key: string, type: WireType, suffix: string, origin = '', sampleRate = 1) {
     this.key = key;
     this.type = type;
     this.suffix = suffix;
+    this.origin = origin;
     this.head = Buffer.from(`${key}:`);
-    this.tail = Buffer.from(`|${type}${sampleRate < 1 ? `|@${decimal(sampleRate)}` : ''}${suffix}\n`);
+    this.tail = Buffer.from(`|${type}${sampleRate < 1 ? `|@${decimal(sampleRate)}` : ''}${suffix}${origin}\n`);
     this.size = this.head.length + this.tail.length;
   }
 
@@ -30,7 +34,7 @@ export class Line {
   }
 
   sampled(sampleRate: number): Line {
-    return new Line(this.key, this.type, this.suffix, sampleRate);
+    return new Line(this.key, this.type, this.suffix, this.origin, sampleRate);
   }
 
   /** The whole line as text, with no line feed. */
@@ -50,9 +54,14 @@ export function gaugeChange(delta: number): string {
 }
 
 /** A set's member in ASCII. It is percent-encoded, not cleaned, because different members must stay different. */
-export function memberValue(member: string): string {
-  return member.replace(/[^\w.-]/g, (unit) => {
+export function memberValue(member: string, { isForTelegraf }: Dialect): string {
+  return member.replace(isForTelegraf ? /^-|[^\w.-]/g : /[^\w.-]/g, (unit) => {
     const hex = unit.charCodeAt(0).toString(16).toUpperCase();
     return hex.length <= 2 ? `%${hex.padStart(2, '0')}` : `%u${hex.padStart(4, '0')}`;
   });
+}
+
+/** Whether a dialect's receivers take a sample below zero on a line of this type. */
+export function takesNegative(type: WireType, { isForTelegraf }: Dialect): boolean {
+  return type !== 'ms' && !isForTelegraf;
 }

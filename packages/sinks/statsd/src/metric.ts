@@ -1,7 +1,7 @@
 import { type MetricType, ReqmeterError, type Tags } from '@reqmeter/core';
 import { checkOptions, rule, show } from '@reqmeter/core/kit';
 import { FORMAT_RULES, Format, type FormatOptions, tagTexts } from './format.js';
-import { gaugeChange, gaugeValues, type Line, memberValue } from './line.js';
+import { gaugeChange, gaugeValues, type Line, memberValue, takesNegative } from './line.js';
 import { decimal, roundDuration } from './numbers.js';
 
 /** One measurement, as the pure helpers take it. */
@@ -41,8 +41,11 @@ function formatOf(caller: string, options: FormatOptions): Format {
 function unmetByValue({ type, value }: Partial<Metric>, { dialect }: Format): string | false {
   if (type === 'set') return !Number.isFinite(value) && !rule.text.test(value) && 'a non-empty string or finite number';
   if (!Number.isFinite(value)) return 'a finite number';
-  const isTimer = type === 'timing' || ((type === 'histogram' || type === 'distribution') && dialect[type] === 'ms');
-  return isTimer && Number(value) < 0 && '0 or more, since it is sent as a timer';
+  const sentAs = type === 'timing' ? 'ms' : type === 'histogram' || type === 'distribution' ? dialect[type] : undefined;
+  if (sentAs === undefined || Number(value) >= 0 || takesNegative(sentAs, dialect)) return false;
+  return sentAs === 'ms'
+    ? '0 or more, since it is sent as a timer'
+    : '0 or more, since Telegraf refuses a signed sample';
 }
 
 function errorsOf(metric: Partial<Metric>, format: Format): MetricError[] {
@@ -99,7 +102,7 @@ export function renderMetric(metric: Metric, options: FormatOptions = {}): strin
 }
 
 function valuesOf({ type, value, relative }: Metric, { dialect }: Format): string[] {
-  if (type === 'set') return [memberValue(String(value))];
+  if (type === 'set') return [memberValue(String(value), dialect)];
   const number = Number(value);
   if (type === 'gauge') return relative ? [gaugeChange(number)] : gaugeValues(number, dialect.signedGauges);
   return [decimal(type === 'timing' ? roundDuration(number) : number)];
@@ -113,8 +116,8 @@ function valuesOf({ type, value, relative }: Metric, { dialect }: Format): strin
  * // 'counter "orders" goes up by 2, tagged "plan"="pro"'
  */
 export function describeMetric(metric: Metric): string {
-  // This dialect takes both relative gauges and negative samples.
-  assertValid(metric, formatOf('describeMetric()', { dialect: 'influxdb' }));
+  // One of these takes relative gauges, and the other negative samples.
+  assertValid(metric, formatOf('describeMetric()', { dialect: metric?.type === 'gauge' ? 'influxdb' : 'datadog' }));
   const { name, type, tags = {}, sampleRate = 1 } = metric;
   const quoted = Object.entries(tagTexts(tags)).map((tag) => tag.map((text) => JSON.stringify(text)).join('='));
   const tagged = quoted.length > 0 ? `, tagged ${quoted.join(' ')}` : '';

@@ -11,9 +11,9 @@ export interface ServerOptions {
   port?: number;
   /** Default: `'udp'`. */
   protocol?: 'udp' | 'tcp';
-  /** A Unix stream socket or a Windows pipe. Default: none. */
+  /** A Unix socket or a Windows pipe. Default: none. */
   path?: string;
-  /** `udp://host:port`, `tcp://host:port`, `unix:///path`, or Datadog's `unixstream:///path`. Default: none. */
+  /** `udp://host:port`, `tcp://host:port`, `unix:///path`, or Datadog's `unixstream:///path` or `unixgram:///path`. Default: none. */
   url?: string;
 }
 
@@ -23,7 +23,7 @@ export interface StatsdOptions extends ServerOptions, FormatOptions, Omit<PushOp
   servers?: readonly (string | ServerOptions)[];
   /** A hot-shots client to send through. Its prefix and tags apply, and it is never closed. Default: none. */
   client?: HotShotsClient;
-  /** The size of a packet. 0 gives each line its own. Default: 1432. */
+  /** The size of a packet. 0 gives each line its own. Default: 1432, and 8191 for a Unix datagram socket. */
   maxPacketBytes?: number;
   /** How long lines and sums are held. 0 sends each value at once, in its own packet. Default: 100. */
   flushIntervalMs?: number;
@@ -31,6 +31,8 @@ export interface StatsdOptions extends ServerOptions, FormatOptions, Omit<PushOp
   resendGaugesMs?: number;
   /** Datadog only: puts a series' samples on one line. Needs Agent 6.25 or 7.25. Default: `false`. */
   packValues?: boolean;
+  /** Datadog only: says which container a line comes from, where the environment shows an Agent. Default: `true`. */
+  originDetection?: boolean;
 }
 
 const SERVER_RULES: OptionRules = {
@@ -59,6 +61,7 @@ const RULES: OptionRules = {
   flushIntervalMs: rule.integer(0),
   resendGaugesMs: rule.integer(0),
   packValues: rule.boolean,
+  originDetection: rule.boolean,
   ...Outbox.rules,
 };
 

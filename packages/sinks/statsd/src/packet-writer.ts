@@ -21,6 +21,8 @@ export interface Pending {
 export interface PacketOptions {
   readonly maxPacketBytes: number;
   readonly flushIntervalMs: number;
+  /** The most that the receiver reads at once, unless `maxPacketBytes` says that it takes more. */
+  readonly receiverBytes: number;
 }
 
 /**
@@ -31,8 +33,9 @@ export class PacketWriter {
   readonly outbox: Outbox;
   /** The longest line that is sure to be accepted, with its line feed. */
   readonly packetBytes: number;
-  private readonly counters: DeliveryCounters;
+  readonly counters: DeliveryCounters;
   private readonly framing: Framing;
+  private readonly longestLine: number;
   private readonly flushIntervalMs: number;
   private readonly linePerPacket: boolean;
   /** Each series at most once. */
@@ -52,7 +55,9 @@ export class PacketWriter {
     this.flushIntervalMs = options.flushIntervalMs;
     this.linePerPacket = options.maxPacketBytes === 0 || options.flushIntervalMs === 0;
     // A datagram goes without its last line feed.
-    this.packetBytes = (options.maxPacketBytes || MAX_PACKET_BYTES) + (framing === 'datagram' ? 1 : 0);
+    this.packetBytes = (options.maxPacketBytes || options.receiverBytes) + (framing === 'datagram' ? 1 : 0);
+    // On a stream a long line goes alone.
+    this.longestLine = Math.max(this.packetBytes, framing === 'datagram' ? 0 : options.receiverBytes);
   }
 
   /** Has `pending` drained at the next flush. */
@@ -135,9 +140,7 @@ export class PacketWriter {
   }
 
   private openPacket(firstLineBytes: number): boolean {
-    // On a stream a long line does no harm, and goes alone.
-    const longest = this.framing === 'datagram' ? this.packetBytes : MAX_PACKET_BYTES;
-    if (firstLineBytes > longest) {
+    if (firstLineBytes > this.longestLine) {
       const error = new Error(`a line of ${firstLineBytes - 1} bytes does not fit in a packet (see maxPacketBytes)`);
       this.counters.dropped(1, 'too_large', error);
       return false;
@@ -165,7 +168,7 @@ export class PacketWriter {
 }
 
 /** Datadog's stream socket wants each packet's length before it. */
-function withLength(packet: Buffer): Buffer {
+export function withLength(packet: Buffer): Buffer {
   const frame = Buffer.allocUnsafeSlow(4 + packet.length);
   frame.set(packet, frame.writeUInt32LE(packet.length));
   return frame;

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { MetricType } from '@reqmeter/core';
 import type { DeliveryCounters, Recorder } from '@reqmeter/core/kit';
-import { CounterRecorder, GaugeRecorder, SetRecorder } from './combining.js';
+import { CounterRecorder, GaugeRecorder, SetRecorder, WholeCounterRecorder } from './combining.js';
 import type { Dialect } from './dialects.js';
 import type { Line } from './line.js';
 import type { PacketWriter } from './packet-writer.js';
@@ -14,11 +14,17 @@ interface RecorderSettings {
   readonly packValues: boolean;
 }
 
+interface Shared {
+  readonly recorder: Recorder;
+  /** How many series write to it. */
+  writers: number;
+}
+
 /** One recorder for each line. Series that come out as the same line share it, and so are combined. */
 export class Recorders {
   private readonly settings: RecorderSettings;
   /** Bounded by the meter's limits on metrics and series. */
-  private readonly byLine = new Map<string, Recorder>();
+  private readonly byLine = new Map<string, Shared>();
 
   constructor(settings: RecorderSettings) {
     this.settings = settings;
@@ -26,9 +32,9 @@ export class Recorders {
 
   recorderFor(type: MetricType, line: Line): Recorder {
     const key = `${type} ${line.identity}`;
-    const recorder = this.byLine.get(key) ?? this.create(type, line);
-    this.byLine.set(key, recorder);
-    return recorder;
+    const shared = this.byLine.get(key) ?? this.share(key, this.create(type, line));
+    shared.writers++;
+    return shared.recorder;
   }
 
   /**
@@ -42,15 +48,24 @@ export class Recorders {
   }
 
   resendGauges(): void {
-    for (const recorder of this.byLine.values()) if (recorder instanceof GaugeRecorder) recorder.resend();
+    for (const { recorder } of this.byLine.values()) if (recorder instanceof GaugeRecorder) recorder.resend();
+  }
+
+  private share(key: string, recorder: Recorder): Shared {
+    const shared = { recorder, writers: 0 };
+    // What it still holds is on its writer's list, and is sent with the next flush.
+    recorder.remove = () => void (--shared.writers === 0 && this.byLine.delete(key));
+    this.byLine.set(key, shared);
+    return shared;
   }
 
   private create(type: MetricType, line: Line): Recorder {
     const { counters, dialect, packValues } = this.settings;
     const writer = this.writerFor(line.identity);
-    if (type === 'counter') return new CounterRecorder(line, writer);
+    if (type === 'counter')
+      return new (dialect.isForTelegraf ? WholeCounterRecorder : CounterRecorder)(line, writer, dialect);
     if (type === 'gauge') return new GaugeRecorder(line, writer, dialect);
-    if (type === 'set') return new SetRecorder(line, writer);
-    return new (packValues ? PackingRecorder : SampleRecorder)(line, writer, counters, type === 'timing');
+    if (type === 'set') return new SetRecorder(line, writer, dialect);
+    return new (packValues ? PackingRecorder : SampleRecorder)(line, writer, counters, type === 'timing', dialect);
   }
 }

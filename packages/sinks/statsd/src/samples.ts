@@ -1,5 +1,6 @@
 import type { DeliveryCounters, Recorder } from '@reqmeter/core/kit';
-import type { Line } from './line.js';
+import type { Dialect } from './dialects.js';
+import { type Line, takesNegative } from './line.js';
 import { decimal, roundDuration } from './numbers.js';
 import type { PacketWriter, Pending } from './packet-writer.js';
 
@@ -8,11 +9,13 @@ export class SampleRecorder implements Recorder {
   protected readonly writer: PacketWriter;
   private readonly counters: DeliveryCounters;
   private readonly isDuration: boolean;
+  private readonly takesNegative: boolean;
   /** The line for `sampleRate`. A series seldom has more than one rate. */
   private line: Line;
   private sampleRate = 1;
 
-  constructor(line: Line, writer: PacketWriter, counters: DeliveryCounters, isDuration: boolean) {
+  constructor(line: Line, writer: PacketWriter, counters: DeliveryCounters, isDuration: boolean, dialect: Dialect) {
+    this.takesNegative = takesNegative(line.type, dialect);
     this.line = line;
     this.writer = writer;
     this.counters = counters;
@@ -20,7 +23,7 @@ export class SampleRecorder implements Recorder {
   }
 
   record(value: number, sampleRate: number): void {
-    if (value < 0 && this.line.type === 'ms') {
+    if (value < 0 && !this.takesNegative) {
       this.counters.refuse(`cannot send ${value} for "${this.line.key}": this dialect has no negative samples`);
       return;
     }

@@ -8,13 +8,15 @@ import {
   type ServiceCheckOptions,
   type ServiceStatus,
 } from './datadog-notices.js';
+import { originFields } from './datadog-origin.js';
 import { type Destination, destinationsOf } from './destinations.js';
-import type { Tag } from './dialects.js';
+import { datadogTags } from './dialects.js';
 import { Format } from './format.js';
 import { clientTags } from './hot-shots.js';
 import { checkStatsdOptions, type StatsdOptions } from './options.js';
-import { PacketWriter } from './packet-writer.js';
+import { MAX_PACKET_BYTES, PacketWriter } from './packet-writer.js';
 import { Recorders } from './recorders.js';
+import { DATAGRAM_ADVICE, isDatagramSocket } from './unix-datagram.js';
 
 /** The sink that {@link statsd} returns. Its methods never throw: a bad argument is counted and reported. */
 export interface StatsdSink extends Sink {
@@ -32,7 +34,25 @@ function formatFor(options: StatsdOptions, destinations: readonly Destination[])
   const ascii = destinations.some(({ protocol }) => protocol === 'tcp');
   // A hot-shots client has read the variables itself.
   const defaultTags = options.client ? clientTags(options.client).map(parseTag) : datadogEnvTags(process.env);
-  return new Format('statsd()', options, { ascii, defaultTags });
+  const origin = options.client || options.originDetection === false ? '' : originFields(process.env);
+  return new Format('statsd()', options, { ascii, defaultTags, origin });
+}
+
+/** The Agent's `dogstatsd_buffer_size`. It cuts a longer datagram, and a longer frame costs the whole connection. */
+const AGENT_BUFFER_BYTES = 8192;
+
+function writerFor(
+  { to, framing, protocol }: Destination,
+  counters: DeliveryCounters,
+  options: StatsdOptions,
+): PacketWriter {
+  const isUnixDatagram = protocol === 'unix' && framing === 'datagram';
+  // One less, since a frame that stands in for the datagram adds a line feed.
+  const { maxPacketBytes = isUnixDatagram ? AGENT_BUFFER_BYTES - 1 : 1432, flushIntervalMs = 100 } = options;
+  const isAgent = framing === 'length' || (framing === 'datagram' && options.dialect === 'datadog');
+  const receiverBytes = isAgent ? AGENT_BUFFER_BYTES : MAX_PACKET_BYTES;
+  const outbox = new Outbox(to, counters, { ...options, datagramAdvice: DATAGRAM_ADVICE });
+  return new PacketWriter(outbox, counters, framing, { maxPacketBytes, flushIntervalMs, receiverBytes });
 }
 
 /**
@@ -44,21 +64,18 @@ function formatFor(options: StatsdOptions, destinations: readonly Destination[])
 export function statsd(options: StatsdOptions = {}): StatsdSink {
   checkStatsdOptions(options);
   const { name = 'statsd', dialect, selfMetrics, statsIntervalMs } = options;
-  const { maxPacketBytes = 1432, flushIntervalMs = 100, resendGaugesMs = 0, packValues = false } = options;
+  const { resendGaugesMs = 0, packValues = false } = options;
   const destinations = destinationsOf(options, process.env);
   const format = formatFor(options, destinations);
   const counters = new DeliveryCounters({ name, selfMetrics, intervalMs: statsIntervalMs });
-  const writers = destinations.map(
-    ({ to, framing }) =>
-      new PacketWriter(new Outbox(to, counters, options), counters, framing, { maxPacketBytes, flushIntervalMs }),
-  );
+  const writers = destinations.map((destination) => writerFor(destination, counters, options));
   const recorders = new Recorders({ writers, counters, dialect: format.dialect, packValues });
   const isAddressed = destinations.every(({ protocol }) => protocol !== undefined);
   let meterTags: Series['tags'] = {};
   let resendTimer: NodeJS.Timeout | undefined;
   let closed = false;
 
-  const addTags = (own: Series['tags']): Tag[] => format.tags({ ...meterTags, ...own });
+  const addTags = (own: Series['tags']): string => datadogTags(format.tags({ ...meterTags, ...own })) + format.origin;
 
   function notify(subject: string, render: () => string): void {
     if (closed) return;
@@ -74,6 +91,11 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
     }
   }
 
+  async function warnIfDatagram(path: string): Promise<void> {
+    if (await isDatagramSocket(path))
+      counters.warn('ERR_REQMETER_UNREACHABLE', `cannot send to unix://${path}: ${DATAGRAM_ADVICE}`);
+  }
+
   async function finish(step: 'flush' | 'close', deadline: AbortSignal): Promise<void> {
     for (const writer of writers) writer.flush();
     await Promise.all(writers.map(({ outbox }) => outbox[step](deadline)));
@@ -87,6 +109,7 @@ export function statsd(options: StatsdOptions = {}): StatsdSink {
     attach(host) {
       meterTags = host.tags;
       counters.start(host);
+      for (const { doubtfulPath } of destinations) if (doubtfulPath) void warnIfDatagram(doubtfulPath);
       if (resendGaugesMs > 0)
         resendTimer ??= timers.setInterval(() => recorders.resendGauges(), resendGaugesMs).unref();
     },

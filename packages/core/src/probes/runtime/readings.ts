@@ -1,11 +1,11 @@
-import { availableParallelism } from 'node:os';
 import { performance } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
+import { availableCpus } from './cpu-quota.js';
 import type { Emit } from './definitions.js';
 
 /** Makes a reader of CPU use since its last call, or at first since the process started. */
 export function createCpuReader(emit: Emit): () => void {
-  const cpus = availableParallelism();
+  const cpus = availableCpus();
   let last = { user: 0, system: 0, uptime: 0 };
   return () => {
     const now = { ...process.cpuUsage(), uptime: process.uptime() };

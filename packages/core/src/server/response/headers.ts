@@ -73,3 +73,16 @@ export function withServerTiming(res: NodeResponse, headers: HeadersArgument, el
   res.setHeader('Server-Timing', after(res.getHeader(key)));
   return headers;
 }
+
+/** The value that a header is about to be sent with. `key` is its name in lower case. */
+export function headerAboutToGo(res: NodeResponse, headers: HeadersArgument, key: string): unknown {
+  if (Array.isArray(headers)) {
+    const flat = Array.isArray(headers[0]) ? headers.flat() : headers;
+    const at = flat.findIndex((name, index) => index % 2 === 0 && String(name).toLowerCase() === key);
+    if (at !== -1) return flat[at + 1];
+  } else if (headers != null) {
+    const name = nameIn(headers, key);
+    if (name !== undefined) return headers[name];
+  }
+  return res.getHeader(key);
+}

@@ -5,7 +5,7 @@ import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import type { Plan } from '../plan.js';
 import { BodySizes } from './body-sizes.js';
 import type { EndDetector, EndListener } from './end-detector.js';
-import { type HeadersArgument, withHeader, withServerTiming } from './headers.js';
+import { type HeadersArgument, headerAboutToGo, withHeader, withServerTiming } from './headers.js';
 import { Http1EndDetector } from './http1-end.js';
 import { Http2EndDetector } from './http2-end.js';
 import { type Interceptor, intercept } from './intercept.js';
@@ -15,10 +15,17 @@ import { MadeUpEndDetector } from './made-up-end.js';
 export interface ResponseOwner extends EndListener {
   readonly req: NodeRequest;
   readonly context: Context;
+  readonly exchange: { isStream: boolean };
   readonly plan: Plan;
   readonly startedAt: number;
   beforeAnswer(status: number): void;
   reportInternal(cause: unknown): void;
+}
+
+const EVENT_STREAM = /^text\/event-stream/i;
+
+function isEventStream(contentType: unknown): boolean {
+  return contentType !== undefined && EVENT_STREAM.test(String(contentType));
 }
 
 function detectorFor(req: NodeRequest, res: NodeResponse, listener: EndListener): EndDetector {
@@ -79,6 +86,7 @@ export class ResponseObserver implements Interceptor {
     let all = headers;
     try {
       owner.beforeAnswer(status);
+      owner.exchange.isStream = isEventStream(headerAboutToGo(res, headers, 'content-type'));
       const { echoId, idHeader, idHeaderKey, serverTiming } = owner.plan.settings;
       if (echoId) all = withHeader(res, all, idHeader, idHeaderKey, owner.context.requestId);
       if (serverTiming) all = withServerTiming(res, all, performance.now() - owner.startedAt);

@@ -10,8 +10,8 @@ const SERIES_BYTES = 320;
 const METRIC_BYTES = 800;
 const MAX_TEXT_LENGTH = 200;
 const STATUS_CLASS = /^([1-5]xx|aborted)$/;
-/** One for each status class, and one for values that have none. */
-const MAX_REMAINDERS = 7;
+/** For each status class, one for streams and one for the rest; and one for values that have no class. */
+const MAX_REMAINDERS = 13;
 
 /** A metric that has history. */
 export interface KnownMetric {
@@ -77,7 +77,7 @@ export class Catalog {
       this.refused++;
       return undefined;
     }
-    const remainder = this.remainderFor(metric, series.tags.status_class);
+    const remainder = this.remainderFor(metric, series.tags);
     const tags = copyOf(JSON.stringify(series.tags));
     if (this.spend(isServerMetric(metric) ? 'server' : 'custom', SERIES_BYTES + bytesOf(tags))) {
       return this.addSeries(metric, tags, remainder);
@@ -105,9 +105,11 @@ export class Catalog {
     return metric;
   }
 
-  private remainderFor(metric: KnownMetric, statusClass = ''): KnownSeries {
+  private remainderFor(metric: KnownMetric, { status_class: statusClass = '', stream }: Series['tags']): KnownSeries {
     const keepsClass = isServerMetric(metric) && STATUS_CLASS.test(statusClass);
-    const tags = JSON.stringify(keepsClass ? { status_class: statusClass } : {});
+    const tags = JSON.stringify(
+      keepsClass ? { status_class: statusClass, stream: stream === 'true' ? stream : undefined } : {},
+    );
     const known = metric.remainders.find((each) => each.tags === tags);
     if (known) return known;
     const remainder = this.addSeries(metric, tags, undefined);

@@ -21,12 +21,23 @@ function seriesOf(tagged: readonly Tagged[]): KnownSeries[] {
   return tagged.map((each) => each.series);
 }
 
+function isStream({ tags }: Tagged): boolean {
+  return tags.stream === 'true';
+}
+
+/** The duration of an event stream is how long its client listened, which is no latency. */
+function withoutStreams(tagged: readonly Tagged[]): KnownSeries[] {
+  return seriesOf(tagged.filter((each) => !isStream(each)));
+}
+
 async function totalsOf(tagged: readonly Tagged[], timeline: Timeline): Promise<RequestTotals> {
   const { count: errors } = await timeline.scanner.total(
     seriesOf(tagged.filter(({ tags }) => tags.status_class === '5xx')),
   );
-  const sketch = await timeline.scanner.total(seriesOf(tagged));
-  const { count } = sketch;
+  const { count: streams } = await timeline.scanner.total(seriesOf(tagged.filter(isStream)));
+  // Last, since the scanner reuses its sketch.
+  const sketch = await timeline.scanner.total(withoutStreams(tagged));
+  const count = sketch.count + streams;
   return {
     count,
     perSecond: timeline.perSecond(count),
@@ -34,7 +45,7 @@ async function totalsOf(tagged: readonly Tagged[], timeline: Timeline): Promise<
     p50: sketch.percentile(50),
     p95: sketch.percentile(95),
     p99: sketch.percentile(99),
-    max: count > 0 ? sketch.max : null,
+    max: sketch.count > 0 ? sketch.max : null,
   };
 }
 
@@ -63,6 +74,6 @@ export async function describeTraffic(
     statuses.push(await timeline.rate(statusClass, seriesOf(tagged), 'count'));
   }
   const totals = await totalsOf(chosen, timeline);
-  const latency = await timeline.percentiles(seriesOf(chosen));
+  const latency = await timeline.percentiles(withoutStreams(chosen));
   return { traffic: { totals, statuses, latency }, routes: await routeRows(all, timeline) };
 }

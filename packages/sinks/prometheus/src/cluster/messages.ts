@@ -1,6 +1,6 @@
 import type { Cluster } from 'node:cluster';
 import type { Exemplar, Shape } from '../family.js';
-import type { Format } from '../format/exposition.js';
+import type { WireFormat } from '../format/exposition.js';
 
 /** One row on its way to the primary. */
 export interface SentRow {
@@ -8,6 +8,8 @@ export interface SentRow {
   /** As in a row. Those that JSON cannot carry travel as text. */
   readonly values: readonly (number | string)[];
   readonly exemplars?: readonly (Exemplar | null | undefined)[];
+  /** The gains of a native histogram's buckets. */
+  readonly native?: readonly (readonly [key: number, gain: number])[];
   readonly members?: readonly string[];
 }
 
@@ -27,7 +29,7 @@ export type WorkerMessage =
   | Update
   | { readonly kind: 'hello' }
   | { readonly kind: 'collected'; readonly round: number }
-  | { readonly kind: 'scrape'; readonly id: string; readonly format: Format };
+  | { readonly kind: 'scrape'; readonly id: string; readonly format: WireFormat };
 
 /** From the primary to a worker. A `chunk` with no text ends a scrape. */
 export type PrimaryMessage =

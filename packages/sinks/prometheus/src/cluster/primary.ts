@@ -1,9 +1,9 @@
 import type { Worker } from 'node:cluster';
+import { within } from '@reqmeter/core/kit';
 import type { Combine, Family, Shape } from '../family.js';
 import type { Report } from '../faults.js';
-import type { Chunks, Format, WriteFamilies } from '../format/exposition.js';
+import type { Chunks, WireFormat, WriteFamilies } from '../format/exposition.js';
 import type { ClusterOptions } from '../options.js';
-import { within } from '../waiting.js';
 import { combineLevels, Levels } from './levels.js';
 import { isOnChannel, nodeCluster, post, type Update, type WorkerMessage } from './messages.js';
 import { type Local, Reporter } from './reporter.js';
@@ -51,7 +51,7 @@ export class ClusterPrimary {
     for (const worker of connectedWorkers()) void post(worker, options.channel, { kind: 'welcome' });
   }
 
-  async expose(format: Format): Promise<Chunks> {
+  async expose(format: WireFormat): Promise<Chunks> {
     const silent = await this.collect();
     const workers = connectedWorkers();
     const levels = [this.ownLevels, ...workers.map((worker) => this.levelsOf(worker))];
@@ -114,7 +114,7 @@ export class ClusterPrimary {
   }
 
   /** Answers a scrape that reached a worker. */
-  private async serve(worker: Worker, id: string, format: Format): Promise<void> {
+  private async serve(worker: Worker, id: string, format: WireFormat): Promise<void> {
     const { channel } = this.options;
     for await (const text of await this.expose(format)) {
       if (!(await post(worker, channel, { kind: 'chunk', id, text }))) return;

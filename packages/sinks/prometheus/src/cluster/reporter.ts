@@ -1,7 +1,6 @@
 import { randomUUID } from 'node:crypto';
-import { timers } from '@reqmeter/core/kit';
+import { oneAtATime, timers } from '@reqmeter/core/kit';
 import { type Family, keyOf, type Row, type Shape } from '../family.js';
-import { oneAtATime } from '../waiting.js';
 import type { Batch, SentRow, Update } from './messages.js';
 
 /** The metrics of one process. */
@@ -10,6 +9,13 @@ export interface Local {
   own(): Family[];
   /** A reading of the prom-client registry, if there is one. */
   merged(): Promise<Family[]>;
+}
+
+/** What a row held when it was last sent. */
+interface Sent {
+  readonly row: Row;
+  readonly values: readonly number[];
+  readonly native: ReadonlyMap<number, number> | undefined;
 }
 
 type PickRow = (labels: string, row: Row) => SentRow | undefined;
@@ -23,6 +29,12 @@ function isLevel({ shape }: Family): boolean {
 
 function forJson(values: readonly number[]): SentRow['values'] {
   return values.map((value) => (Number.isFinite(value) ? value : String(value)));
+}
+
+function nativeGains(counts: ReadonlyMap<number, number>, before: Sent['native']): SentRow['native'] {
+  return Array.from(counts, ([key, count]) => [key, count - (before?.get(key) ?? 0)] as const).filter(
+    ([, gain]) => gain > 0,
+  );
 }
 
 /** Each batch is read when it is asked for. Send it in the same turn, and passes can safely overlap. */
@@ -57,7 +69,7 @@ function withoutQuantiles(family: Family): Family {
 export class Reporter {
   private readonly sender = randomUUID();
   /** The values last sent, by family and labels. It has no more rows than the process does. */
-  private readonly sent = new Map<string, Map<string, number[]>>();
+  private readonly sent = new Map<string, Map<string, Sent>>();
   private readonly local: Local;
   private readonly send: (update: Update) => unknown;
 
@@ -108,16 +120,19 @@ export class Reporter {
   }
 
   private gainPicker({ shape, rows }: Family): PickRow {
-    const sent = this.sent.get(keyOf(shape)) ?? new Map<string, number[]>();
+    const sent = this.sent.get(keyOf(shape)) ?? new Map<string, Sent>();
     this.sent.set(keyOf(shape), sent);
-    // Only a registry removes rows or resets them.
-    if (shape.origin === 'registry') for (const labels of sent.keys()) if (!rows.has(labels)) sent.delete(labels);
+    for (const labels of sent.keys()) if (!rows.has(labels)) sent.delete(labels);
     const sumIndex = shape.bounds.length + 1;
 
-    return (labels, { values, exemplars }) => {
-      const last = sent.get(labels);
+    return (labels, row) => {
+      const { values, exemplars, native } = row;
+      // A registry gives new rows at each reading. Of the meter's, a new one is a series that was removed and is back.
+      const known = sent.get(labels);
+      const earlier = shape.origin === 'registry' || known?.row === row ? known : undefined;
+      const last = earlier?.values;
       if (last?.every((value, index) => Object.is(value, values[index]))) return undefined;
-      sent.set(labels, [...values]);
+      sent.set(labels, { row, values: [...values], native: native && new Map(native) });
       const wasReset = last?.some((value, index) => index !== sumIndex && (values[index] as number) < value);
       const gains = values.map((value, index) => {
         const before = wasReset ? 0 : (last?.[index] ?? 0);
@@ -126,6 +141,7 @@ export class Reporter {
       return {
         labels,
         values: forJson(gains),
+        native: native && nativeGains(native, earlier?.native),
         exemplars: exemplars?.map((each, index) => (gains[index] ? each : null)),
       };
     };

@@ -1,6 +1,7 @@
 import { ReqmeterError } from '@reqmeter/core';
 import { type Family, familyIn, keyOf, type Row, type Shape, zeros } from '../family.js';
 import type { Report } from '../faults.js';
+import { addToBucket } from '../native-buckets.js';
 import type { Batch, SentRow } from './messages.js';
 
 /** Each worker's meter has its own limits, but workers come and go, and each may bring new names and labels. */
@@ -8,7 +9,11 @@ const MAX_FAMILIES = 10_000;
 
 const OVERFLOW_LABELS = 'overflow="true"';
 
-function addTo(row: Row, { values, exemplars = [] }: SentRow): void {
+function addTo(row: Row, { values, native, exemplars = [] }: SentRow): void {
+  if (native) {
+    row.native ??= new Map();
+    for (const [key, gain] of native) addToBucket(row.native, key, gain);
+  }
   for (const [index, gain] of values.entries()) (row.values[index] as number) += Number(gain);
   for (const [index, exemplar] of exemplars.entries()) {
     if (!exemplar || exemplar.timeMs < (row.exemplars?.[index]?.timeMs ?? 0)) continue;

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { ReqmeterError } from '@reqmeter/core';
 import { timers } from '@reqmeter/core/kit';
-import type { Chunks, Format } from '../format/exposition.js';
+import type { Chunks, WireFormat } from '../format/exposition.js';
 import type { ClusterOptions } from '../options.js';
 import { isOnChannel, type PrimaryMessage, post, type WorkerMessage } from './messages.js';
 import { type Local, Reporter } from './reporter.js';
@@ -46,7 +46,7 @@ export class ClusterWorker {
     void this.post({ kind: 'hello' });
   }
 
-  expose(format: Format): Promise<Chunks> {
+  expose(format: WireFormat): Promise<Chunks> {
     const id = randomUUID();
     const chunks: string[] = [];
     return new Promise<Chunks>((resolve, reject) => {

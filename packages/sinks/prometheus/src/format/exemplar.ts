@@ -7,7 +7,9 @@ const MAX_LENGTH = 128;
 /** An app can set any trace ID. One that is cut or escaped would find no trace, so only these are written. */
 const TRACE_ID = /^[!#-[\]-~]{1,64}$/;
 
-function idLabels({ requestId, traceId }: Exemplar): string {
+/** An exemplar's labels, as they stand between the braces. */
+export function exemplarLabels({ labels, requestId, traceId }: Exemplar): string {
+  if (labels !== undefined) return labels;
   const traced = traceId !== undefined && TRACE_ID.test(traceId);
   const trace = traced ? `trace_id="${traceId}"` : '';
   if (requestId === undefined) return trace;
@@ -24,5 +26,5 @@ function idLabels({ requestId, traceId }: Exemplar): string {
 export function formatExemplar(exemplar: Exemplar | undefined, bound: number = Infinity): string {
   if (exemplar === undefined) return '';
   const value = formatValue(Math.min(exemplar.value, bound));
-  return ` # {${exemplar.labels ?? idLabels(exemplar)}} ${value} ${exemplar.timeMs / 1000}`;
+  return ` # {${exemplarLabels(exemplar)}} ${value} ${exemplar.timeMs / 1000}`;
 }

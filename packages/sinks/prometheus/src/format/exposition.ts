@@ -2,44 +2,35 @@ import { ReqmeterError } from '@reqmeter/core';
 import { timers } from '@reqmeter/core/kit';
 import type { Family } from '../family.js';
 import type { Report } from '../faults.js';
-import { histogramWriter, type RowWriter, summaryWriter, valueWriter } from './samples.js';
+import { protobufChunks } from './protobuf.js';
+import { sectionsOf } from './sections.js';
 import { escapeText } from './text.js';
 import { assignNames, type NamedFamily } from './unique-names.js';
 
 /** Prometheus' text format 0.0.4, or OpenMetrics 1.0, which adds exemplars. */
 export type Format = 'text' | 'openmetrics';
 
-/** The text of one scrape, in pieces. */
+/** What a scraper can be sent. Only protobuf carries native histograms. */
+export type WireFormat = Format | 'protobuf';
+
+/** One scrape, in pieces. Those of protobuf have a byte in each character. */
 export type Chunks = AsyncIterable<string> | Iterable<string>;
 
 /** Gathers what a scrape shows. Once it has resolved, nothing is left that can fail. */
-export type Expose = (format: Format) => Promise<Chunks>;
+export type Expose = (format: WireFormat) => Promise<Chunks>;
 
 /** Writes families as one scrape. */
-export type WriteFamilies = (families: readonly Family[], format: Format) => Chunks;
+export type WriteFamilies = (families: readonly Family[], format: WireFormat) => Chunks;
 
 /** The `Content-Type` of each format. */
-export const CONTENT_TYPES: Readonly<Record<Format, string>> = {
+export const CONTENT_TYPES: Readonly<Record<WireFormat, string>> = {
+  protobuf: 'application/vnd.google.protobuf; proto=io.prometheus.client.MetricFamily; encoding=delimited',
   text: 'text/plain; version=0.0.4; charset=utf-8',
   openmetrics: 'application/openmetrics-text; version=1.0.0; charset=utf-8',
 };
 
 /** A millisecond or two of work. The event loop gets a turn after each chunk. */
 const CHUNK_LENGTH = 256 * 1024;
-
-/** The name and type on a family's `# TYPE` line. */
-function declare({ name, shape }: NamedFamily, openMetrics: boolean, used: ReadonlySet<string>): [string, string] {
-  if (shape.type === 'set') return [name, 'gauge'];
-  if (!openMetrics || shape.type !== 'counter') return [name, shape.type];
-  // OpenMetrics declares a counter without `_total`. Where it cannot, the type gives way and the samples stay.
-  const stem = /^(.+)_total$/.exec(name)?.[1];
-  return stem === undefined || used.has(stem) ? [name, 'unknown'] : [stem, 'counter'];
-}
-
-function writerFor({ name, shape }: NamedFamily, type: string, openMetrics: boolean): RowWriter {
-  if (type === 'histogram') return histogramWriter(name, shape, openMetrics);
-  return type === 'summary' ? summaryWriter(name, shape) : valueWriter(name, openMetrics && type === 'counter');
-}
 
 async function* chunksOf(
   named: readonly NamedFamily[],
@@ -49,10 +40,8 @@ async function* chunksOf(
   const openMetrics = format === 'openmetrics';
   let pieces: string[] = [];
   let length = 0;
-  for (const family of named) {
-    const [name, type] = declare(family, openMetrics, used);
+  for (const { name, type, family, write } of sectionsOf(named, used, openMetrics)) {
     const help = escapeText(family.shape.help.trim() || name, openMetrics);
-    const write = writerFor(family, type, openMetrics);
     pieces.push(`# HELP ${name} ${help}\n# TYPE ${name} ${type}\n`);
     for (const [labels, row] of family.rows) {
       const text = write(labels, row);
@@ -82,6 +71,6 @@ export function createWriter(report: Report): WriteFamilies {
       report(new ReqmeterError('ERR_REQMETER_NAME_CLASH', message));
     }
     knownClashes = new Set(renamed.map((family) => family.name));
-    return chunksOf(named, used, format);
+    return format === 'protobuf' ? protobufChunks(named) : chunksOf(named, used, format);
   };
 }

@@ -22,3 +22,11 @@ export function formatLabels(tags: Iterable<readonly [string, string]>, isReserv
   }
   return [...labels.values()].sort().join(',');
 }
+
+/** Reads back what {@link formatLabels} wrote. */
+export function parseLabels(labels: string): [name: string, value: string][] {
+  return Array.from(labels.matchAll(/(\w+)="((?:[^\\"]|\\.)*)"/g), ([, name = '', value = '']) => [
+    name,
+    value.replace(/\\(.)/g, (_, char: string) => (char === 'n' ? '\n' : char)),
+  ]);
+}

@@ -4,7 +4,7 @@ import { reasonOf } from '@reqmeter/core/kit';
 import type { Report } from '../faults.js';
 import { CONTENT_TYPES, type Expose } from '../format/exposition.js';
 import { acceptsGzip, chooseFormat } from './negotiate.js';
-import { sendBody } from './send-body.js';
+import { asBytes, sendBody } from './send-body.js';
 
 /** Answers one scrape. Resolves when the response has ended. Rejects only if it is not given Node's response. */
 export type Handler = (req: NodeRequest, res: NodeResponse) => Promise<void>;
@@ -15,9 +15,9 @@ export function refuse(res: ServerResponse, status: number, reason: string, head
   res.end(`${reason}\n`);
 }
 
-async function answer(req: NodeRequest, res: ServerResponse, expose: Expose): Promise<void> {
+async function answer(req: NodeRequest, res: ServerResponse, expose: Expose, offersProtobuf: boolean): Promise<void> {
   if (req.method !== 'GET' && req.method !== 'HEAD') return refuse(res, 405, 'Use GET.', { Allow: 'GET, HEAD' });
-  const format = chooseFormat(req.headers.accept);
+  const format = chooseFormat(req.headers.accept, offersProtobuf);
   const gzip = acceptsGzip(req.headers['accept-encoding']);
   const chunks = req.method === 'HEAD' ? undefined : await expose(format);
   res.writeHead(200, {
@@ -28,11 +28,11 @@ async function answer(req: NodeRequest, res: ServerResponse, expose: Expose): Pr
   });
   if (chunks === undefined) res.end();
   // Sending fails only when the scraper has left, which is no fault of the app's.
-  else await sendBody(chunks, gzip, res).catch(() => {});
+  else await sendBody(format === 'protobuf' ? asBytes(chunks) : chunks, gzip, res).catch(() => {});
 }
 
 /** Builds the sink's `handler`. */
-export function createHandler(expose: Expose, report: Report): Handler {
+export function createHandler(expose: Expose, report: Report, offersProtobuf: boolean): Handler {
   return async (req, anyResponse) => {
     // HTTP/2's response has every method used here.
     const res = anyResponse as ServerResponse;
@@ -42,7 +42,7 @@ export function createHandler(expose: Expose, report: Report): Handler {
       throw new ReqmeterError('ERR_REQMETER_INVALID_ARGUMENT', message);
     }
     try {
-      await answer(req, res, expose);
+      await answer(req, res, expose, offersProtobuf);
     } catch (cause) {
       const message = `A Prometheus scrape failed: ${reasonOf(cause)}`;
       report(new ReqmeterError('ERR_REQMETER_SCRAPE', message, { cause }));

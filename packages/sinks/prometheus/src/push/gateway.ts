@@ -1,6 +1,6 @@
 import http, { type IncomingMessage } from 'node:http';
 import https from 'node:https';
-import { reasonOf, timers } from '@reqmeter/core/kit';
+import { reasonOf, runAsOwnCalls, timers } from '@reqmeter/core/kit';
 import { type Chunks, CONTENT_TYPES } from '../format/exposition.js';
 import { sendBody } from '../http/send-body.js';
 import type { PushOptions } from '../options.js';
@@ -12,9 +12,6 @@ export interface Failure {
 }
 
 const MAX_EXPLANATION_LENGTH = 500;
-
-/** Tells `instrumentOutgoing` that a request is no call of the app's. */
-const DELIVERY = Symbol.for('reqmeter.delivery');
 
 function pathSegment([name, value]: readonly [string, string]): string {
   // The gateway cannot read an escaped slash, an empty value or a lone dot from a path.
@@ -72,9 +69,9 @@ export class Gateway {
       ...(gzip && { 'Content-Encoding': 'gzip' }),
     };
     const { request } = this.url.protocol === 'https:' ? https : http;
-    const options = { method: 'PUT', headers, agent: false, signal, [DELIVERY]: true };
+    const options = { method: 'PUT', headers, agent: false, signal };
     return new Promise((resolve, reject) => {
-      const req = request(this.url, options, resolve);
+      const req = runAsOwnCalls(() => request(this.url, options, resolve));
       req.on('error', reject).on('socket', (socket) => socket.unref());
       sendBody(chunks, gzip, req).catch(reject);
     });

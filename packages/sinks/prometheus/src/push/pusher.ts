@@ -1,8 +1,7 @@
 import type { DeliveryStats } from '@reqmeter/core';
-import { Backoff, DeliveryCounters, invalidOption, type SinkHost, timers } from '@reqmeter/core/kit';
+import { Backoff, DeliveryCounters, invalidOption, oneAtATime, type SinkHost, timers } from '@reqmeter/core/kit';
 import type { Expose } from '../format/exposition.js';
 import type { PushOptions } from '../options.js';
-import { oneAtATime } from '../waiting.js';
 import { type Failure, Gateway } from './gateway.js';
 
 const FIRST_PAUSE_MS = 250;

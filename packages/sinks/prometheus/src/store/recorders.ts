@@ -1,5 +1,6 @@
-import type { Exchange, Recorder } from '@reqmeter/core/kit';
+import { countSample, type Exchange, type Recorder } from '@reqmeter/core/kit';
 import type { Exemplar, Row } from '../family.js';
+import { addToBucket, nativeKeyOf } from '../native-buckets.js';
 import type { Translation } from './translate.js';
 
 /** Keeps references only: the IDs are cut and written when a scrape asks for them. */
@@ -85,10 +86,8 @@ export class HistogramRecorder implements Recorder {
   record(value: number, _sampleRate: number, exchange?: Exchange): void {
     const { row, limits } = this;
     const scaled = value / this.divisor;
-    let bucket = 0;
-    while (bucket < limits.length && value > (limits[bucket] as number)) bucket++;
-    (row.values[bucket] as number)++;
-    (row.values[limits.length + 1] as number) += scaled;
+    const bucket = countSample(row.values, limits, value, scaled);
+    if (row.native !== undefined) addToBucket(row.native, nativeKeyOf(scaled), 1);
     if (exchange !== undefined && this.withExemplars) keepExemplar(row, bucket, scaled, exchange);
   }
 }

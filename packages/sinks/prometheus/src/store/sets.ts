@@ -1,5 +1,5 @@
 import { ReqmeterError } from '@reqmeter/core';
-import { MemberWindow, type RecentMembers, type Recorder } from '@reqmeter/core/kit';
+import { MemberWindow, type RecentMembers } from '@reqmeter/core/kit';
 import type { Row } from '../family.js';
 import type { Report } from '../faults.js';
 
@@ -13,7 +13,7 @@ export function createMemberWindow(report: Report): MemberWindow {
 }
 
 /** A set, shown as a gauge of the distinct members seen in the last minute. */
-export class SetRow implements Row, Recorder {
+export class SetRow implements Row {
   private readonly recent: RecentMembers;
 
   constructor(window: MemberWindow) {
@@ -28,8 +28,9 @@ export class SetRow implements Row, Recorder {
     return this.recent.list();
   }
 
-  // The meter gives a set only members.
-  record(): void {}
+  clear(): void {
+    this.recent.clear();
+  }
 
   addMember(member: string): void {
     this.recent.add(member);

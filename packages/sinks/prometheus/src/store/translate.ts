@@ -26,7 +26,10 @@ const UNITS = new Map<string | undefined, readonly [suffix: string, divisor: num
   ['%', ['percent', 1]],
 ]);
 
-const SECONDS = [0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10];
+/** OpenTelemetry's advice, which starts at 5 ms, and four more for the many routes that are faster than that. */
+const SECONDS = [
+  0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
+];
 const BYTES = [1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8];
 const AMOUNTS = [1, 2, 5, 10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000];
 
@@ -41,8 +44,8 @@ function isHttp({ name }: Series): boolean {
   return httpSideOf(name) !== undefined;
 }
 
-/** True for the built-in request counter, which the duration histogram's `_count` repeats. */
-export function isRedundant({ name, type, tags }: Series): boolean {
+/** True for the built-in request counter. */
+export function isRequestCounter({ name, type, tags }: Series): boolean {
   return name === HTTP_METRICS.requests.name && type === 'counter' && tags.status_class !== undefined;
 }
 
@@ -80,7 +83,10 @@ function boundsOf(series: Series, name: string, divisor: number, buckets: Bucket
   const inSeconds = name.endsWith('_seconds');
   // The HTTP metrics come with buckets that no user declared, so the sink's list wins over them.
   const listed = inSeconds && (isHttp(series) || !series.buckets) ? buckets.seconds : undefined;
-  const declared = series.buckets?.map((bound) => (divisor === 1 ? bound : tidy(bound / divisor)));
+  const hasOwn = String(series.buckets) !== String(HTTP_METRICS.duration.buckets) || !isHttp(series);
+  const declared = (hasOwn ? series.buckets : undefined)?.map((bound) =>
+    divisor === 1 ? bound : tidy(bound / divisor),
+  );
   const chosen = buckets.byName.get(name) ?? listed ?? declared;
   if (chosen) return [...new Set(chosen)];
   if (inSeconds) return SECONDS;

@@ -26,11 +26,11 @@ const DEFAULT_NAMES: Readonly<Record<MetricType, number>> = {
 
 /** How many buckets the Prometheus sink gives a metric that declares none: for durations, sizes and the rest. */
 function defaultBucketCount({ name, type, unit = '' }: CheckedMetric): number {
-  if (type === 'timing' || ['s', 'ms', 'us', 'ns'].includes(unit)) return 14;
+  if (type === 'timing' || ['s', 'ms', 'us', 'ns'].includes(unit)) return 18;
   if (unit === 'By') return 7;
   // The sink goes by the end of the scraped name, which is the unit if that is a plain word.
   const ending = /^[a-z]+$/.test(unit) ? unit : name.split(/[._-]/).at(-1);
-  if (ending === 'seconds') return 14;
+  if (ending === 'seconds') return 18;
   return ending === 'bytes' ? 7 : 13;
 }
 

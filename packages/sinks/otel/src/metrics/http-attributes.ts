@@ -1,6 +1,6 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { Exchange, Series } from '@reqmeter/core/kit';
-import { clientErrorType, OVERFLOW_ATTRIBUTES, sentStatus, serverErrorType, withoutBlanks } from './conventions.js';
+import { clientErrorType, OVERFLOW_ATTRIBUTES, sentStatus, serverErrorType, withoutBlanks } from '../conventions.js';
 
 /** What the conventions want of a measurement beyond the tags of its series. */
 export interface Variant {

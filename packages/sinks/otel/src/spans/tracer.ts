@@ -1,14 +1,32 @@
-import type { Context } from '@opentelemetry/api';
+import type { Context, Tracer as OtelTracer } from '@opentelemetry/api';
 import { KNOWN_METHODS, type OutgoingCall, type Tracer } from '@reqmeter/core/kit';
-import { type Api, SCOPE_NAME } from './api.js';
-import { REQUEST_ID } from './conventions.js';
-import { claimMetadata, coversNodeCall, coversRequest, coversUndiciCall, markTimedElsewhere } from './neighbour.js';
+import { type Api, SCOPE_NAME, SUPPRESS_TRACING } from '../api.js';
+import { REQUEST_ID } from '../conventions.js';
+import {
+  claimMetadata,
+  coversNodeCall,
+  coversRequest,
+  coversUndiciCall,
+  ignoresRequest,
+  leaveTimingTo,
+  NEIGHBOURS,
+} from '../neighbour.js';
+import { callAttributes, requestAttributes } from './attributes.js';
+import { BorrowedServerSpan, ClientSpan, OWNER, ServerSpan, SpanHandle } from './handles.js';
 import { extract } from './propagation.js';
-import { callAttributes, requestAttributes } from './span-attributes.js';
-import { BorrowedServerSpan, ClientSpan, OWNER, ServerSpan, SpanHandle } from './spans.js';
 
-/** Exporters set this while they send, so that sending spans makes no spans. */
-const SUPPRESS_TRACING = Symbol.for('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
+/** The API's own proxy follows only an SDK that registers through the same copy of the API. */
+function followTracer({ trace }: Api): () => OtelTracer {
+  let provider = trace.getTracerProvider();
+  let tracer = provider.getTracer(SCOPE_NAME);
+  return () => {
+    if (provider !== trace.getTracerProvider()) {
+      provider = trace.getTracerProvider();
+      tracer = provider.getTracer(SCOPE_NAME);
+    }
+    return tracer;
+  };
+}
 
 /** The active context, unless it was lost or is left over from another request. */
 function parentOf(api: Api, call: OutgoingCall, request: SpanHandle | undefined): Context {
@@ -25,40 +43,38 @@ function parentOf(api: Api, call: OutgoingCall, request: SpanHandle | undefined)
  * @param methods The known methods. Default: those of the conventions.
  */
 export function createTracer(api: Api, makesSpans: boolean, methods: ReadonlySet<string> = KNOWN_METHODS): Tracer {
-  // Unlike a meter, this follows an SDK that is registered later.
-  const tracer = api.trace.getTracer(SCOPE_NAME);
+  const tracer = followTracer(api);
   const nameOf = (method: string): string => (methods.has(method) ? method : 'HTTP');
 
   return {
     startRequest(req, exchange) {
       const metadata = claimMetadata(api.context.active());
-      if (metadata || coversRequest(req)) {
-        markTimedElsewhere(exchange);
-        return metadata && new BorrowedServerSpan(api, metadata);
-      }
-      if (!makesSpans) return undefined;
+      const covered = coversRequest(req);
+      if (covered && !ignoresRequest(api)) leaveTimingTo(api, NEIGHBOURS.http, exchange);
+      if (metadata) return new BorrowedServerSpan(api, metadata);
+      if (covered || !makesSpans) return undefined;
       const name = nameOf(exchange.method);
       const parent = extract(api, req.headers);
       const attributes = requestAttributes(req, exchange, methods.has(exchange.method));
-      const span = tracer.startSpan(name, { kind: api.SpanKind.SERVER, attributes }, parent);
+      const span = tracer().startSpan(name, { kind: api.SpanKind.SERVER, attributes }, parent);
       return new ServerSpan(api, span, parent, name);
     },
 
     startCall(call, requestSpan) {
       const request = requestSpan instanceof SpanHandle ? requestSpan : undefined;
       if (coversUndiciCall(call)) {
-        markTimedElsewhere(call);
+        leaveTimingTo(api, NEIGHBOURS.undici, call);
         return undefined;
       }
       if (coversNodeCall(api, call, request?.span)) {
-        markTimedElsewhere(call);
+        leaveTimingTo(api, NEIGHBOURS.http, call);
         if (call.requestId !== undefined) api.trace.getActiveSpan()?.setAttribute(REQUEST_ID, call.requestId);
         return undefined;
       }
       if (!makesSpans || api.context.active().getValue(SUPPRESS_TRACING)) return undefined;
       const parent = parentOf(api, call, request);
       const attributes = callAttributes(call, methods.has(call.method));
-      const span = tracer.startSpan(nameOf(call.method), { kind: api.SpanKind.CLIENT, attributes }, parent);
+      const span = tracer().startSpan(nameOf(call.method), { kind: api.SpanKind.CLIENT, attributes }, parent);
       return new ClientSpan(api, span, parent, call);
     },
   };

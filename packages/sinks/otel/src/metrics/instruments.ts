@@ -1,6 +1,7 @@
-import type { Histogram, Meter, MeterProvider, MetricOptions } from '@opentelemetry/api';
+import type { MetricOptions } from '@opentelemetry/api';
 import type { Series } from '@reqmeter/core/kit';
-import { type Api, SCOPE_NAME } from './api.js';
+import { SCOPE_NAME } from '../api.js';
+import type { HistogramInstrument, Provider, ProviderMeter } from './provider.js';
 
 /** Gives the instrument that belongs to the provider registered now. */
 export type Current<Instrument> = () => Instrument;
@@ -30,37 +31,38 @@ export function optionsOf({ type, help, unit }: Series): MetricOptions {
 export class Instruments {
   /** True once the sink is closed. */
   closed = false;
-  private readonly api: Api;
-  private provider: MeterProvider;
-  private meter: Meter;
+  private readonly currentProvider: () => Provider;
+  private provider: Provider;
+  private meter: ProviderMeter;
   /** At most one for each series. */
-  private readonly restorers: (() => void)[] = [];
+  private readonly restorers = new Set<() => void>();
   /** The metric that holds each name, in lower case. As many as the meter has metrics. */
   private readonly owners = new Map<string, string>();
 
-  constructor(api: Api) {
-    this.api = api;
-    this.provider = api.metrics.getMeterProvider();
+  constructor(currentProvider: () => Provider) {
+    this.currentProvider = currentProvider;
+    this.provider = currentProvider();
     this.meter = this.provider.getMeter(SCOPE_NAME);
   }
 
   /** Moves to the provider that is registered now, if that is another. */
   followProvider(): void {
-    const provider = this.api.metrics.getMeterProvider();
+    const provider = this.currentProvider();
     if (provider === this.provider) return;
     this.provider = provider;
     this.meter = provider.getMeter(SCOPE_NAME);
     for (const restore of this.restorers) restore();
   }
 
-  /** Calls `restore` for each new provider, so that a level set earlier is not lost. */
-  onNewProvider(restore: () => void): void {
-    this.restorers.push(restore);
+  /** Calls `restore` for each new provider, so that a level set earlier is not lost. The result undoes this. */
+  onNewProvider(restore: () => void): () => void {
+    this.restorers.add(restore);
+    return () => this.restorers.delete(restore);
   }
 
   /** An instrument that is made at its first use with each provider. */
-  lazy<Instrument>(create: (meter: Meter) => Instrument): Current<Instrument> {
-    let madeWith: Meter | undefined;
+  lazy<Instrument>(create: (meter: ProviderMeter) => Instrument): Current<Instrument> {
+    let madeWith: ProviderMeter | undefined;
     let instrument: Instrument;
     return () => {
       this.followProvider();
@@ -73,7 +75,7 @@ export class Instruments {
   }
 
   /** The histogram for a series, with its buckets as advice. */
-  histogram(name: string, series: Series): Current<Histogram> {
+  histogram(name: string, series: Series): Current<HistogramInstrument> {
     const declared = series.buckets?.map((bound) => bound / divisorOf(series));
     const explicitBucketBoundaries = declared ?? (series.type === 'timing' ? SECOND_BUCKETS : undefined);
     const advice = explicitBucketBoundaries && { explicitBucketBoundaries };

@@ -1,7 +1,8 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Context, SpanContext } from '@opentelemetry/api';
 import type { PendingHeaders } from '@reqmeter/core/kit';
-import type { Api } from './api.js';
+import type { Api } from '../api.js';
+import { fitTraceState } from './trace-state.js';
 
 const TRACEPARENT = /^(?!ff)([\da-f]{2})-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})(-.*)?$/;
 const SAMPLED = 0x01;
@@ -20,7 +21,9 @@ function remoteParent(api: Api, { traceparent, tracestate }: IncomingHttpHeaders
 }
 
 /** The context that a request came with: what the registered propagator finds, or else its W3C Trace Context. */
-export function extract(api: Api, headers: IncomingHttpHeaders): Context {
+export function extract(api: Api, received: IncomingHttpHeaders): Context {
+  const { tracestate } = received;
+  const headers = typeof tracestate === 'string' ? { ...received, tracestate: fitTraceState(tracestate) } : received;
   // Not the active context: on a kept-alive connection that can be an earlier request's.
   const found = api.propagation.extract(api.ROOT_CONTEXT, headers);
   const parent = remoteParent(api, headers);

@@ -1,4 +1,4 @@
-import { timers } from '@reqmeter/core/kit';
+import { timers } from './timers.js';
 
 /** Settles as `work` does, or resolves with `undefined` after `timeoutMs`. Does not keep the process alive. */
 export function within<T>(timeoutMs: number, work: Promise<T>): Promise<T | undefined> {

@@ -1,8 +1,9 @@
-import type { Attributes, ObservableCallback } from '@opentelemetry/api';
+import type { Attributes } from '@opentelemetry/api';
 import { type MetricType, ReqmeterError } from '@reqmeter/core';
 import { MemberWindow, type Recorder, type Series } from '@reqmeter/core/kit';
-import { OVERFLOW_ATTRIBUTES } from './conventions.js';
+import { OVERFLOW_ATTRIBUTES } from '../conventions.js';
 import { divisorOf, type Instruments, optionsOf } from './instruments.js';
+import { observe } from './observe.js';
 
 /** For each set series. */
 const MAX_MEMBERS = 10_000;
@@ -20,7 +21,17 @@ function counter({ series, name, attributes, instruments }: Binding): Recorder {
   const falls = instruments.lazy((meter) =>
     meter.createCounter(instruments.nameFor({ name: `${name}.decrements`, type: 'counter' }), optionsOf(series)),
   );
-  return { record: (value) => (value < 0 ? falls() : rises()).add(Math.abs(value), attributes) };
+  let hasFallen = false;
+  return {
+    record(value) {
+      hasFallen ||= value < 0;
+      (value < 0 ? falls() : rises()).add(Math.abs(value), attributes);
+    },
+    remove() {
+      rises().forget?.(attributes);
+      if (hasFallen) falls().forget?.(attributes);
+    },
+  };
 }
 
 function histogram({ series, name, attributes, instruments }: Binding): Recorder {
@@ -35,45 +46,36 @@ function histogram({ series, name, attributes, instruments }: Binding): Recorder
       }
       current().record(value / divisor, attributes);
     },
+    remove: () => current().forget?.(attributes),
   };
 }
 
-/** Has the SDK ask `read` at each collection. The result must be called with each value, to follow the provider. */
-function observe({ series, name, attributes, instruments }: Binding, read: () => number | undefined): () => unknown {
-  const current = instruments.lazy((meter) => {
-    const gauge = meter.createObservableGauge(name, optionsOf(series));
-    const callback: ObservableCallback = (result) => {
-      const value = read();
-      if (value !== undefined) result.observe(value, attributes);
-      // Not at `close` itself: an SDK that shuts down after the meter must still get the last value.
-      if (instruments.closed) gauge.removeCallback(callback);
-    };
-    gauge.addCallback(callback);
-  });
-  instruments.onNewProvider(current);
-  return current;
-}
-
-function gauge(binding: Binding): Recorder {
+function gauge({ series, name, attributes, instruments }: Binding): Recorder {
   let level: number | undefined;
-  const register = observe(binding, () => level);
+  const { register, remove } = observe(instruments, name, series, (result) => {
+    if (level !== undefined) result.observe(level, attributes);
+  });
   return {
     record(value) {
       level = value;
       register();
     },
+    remove,
   };
 }
 
-function set(binding: Binding): Recorder {
+function set({ series, name, attributes, instruments }: Binding): Recorder {
   const members = new MemberWindow(MAX_MEMBERS).createSet();
-  const register = observe(binding, () => members.count());
+  const { register, remove } = observe(instruments, name, series, (result) =>
+    result.observe(members.count(), attributes),
+  );
   return {
     record() {},
     addMember(member) {
       members.add(member);
       register();
     },
+    remove,
   };
 }
 

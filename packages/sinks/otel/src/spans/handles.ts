@@ -1,8 +1,8 @@
 import type { Context, Span } from '@opentelemetry/api';
 import type { CallSpan, OutgoingCall, PendingHeaders, RequestOutcome, RequestSpan } from '@reqmeter/core/kit';
-import type { Api } from './api.js';
-import { clientErrorType, REQUEST_ID, sentStatus, serverErrorType } from './conventions.js';
-import type { RpcMetadata } from './neighbour.js';
+import type { Api } from '../api.js';
+import { clientErrorType, REQUEST_ID, sentStatus, serverErrorType } from '../conventions.js';
+import type { RpcMetadata } from '../neighbour.js';
 import { inject } from './propagation.js';
 
 /** Marks a context with the server span that it descends from. */

@@ -1,17 +1,22 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { MetricType } from '@reqmeter/core';
-import { HTTP_METRICS, httpSideOf, type Recorder, type Series } from '@reqmeter/core/kit';
+import { type Exchange, HTTP_METRICS, httpSideOf, type Recorder, type Series } from '@reqmeter/core/kit';
 import { activeAttributes, attributeCache, clientAttributes, serverAttributes } from './http-attributes.js';
 import { divisorOf, type Instruments } from './instruments.js';
-import { isTimedElsewhere } from './neighbour.js';
 
-type Methods = ReadonlySet<string> | undefined;
+/** How a sink records requests and calls. */
+export interface HttpRules {
+  /** Replaces the meter's own list of known methods. */
+  readonly methods: ReadonlySet<string> | undefined;
+  /** True for a duration that another library records into the same SDK. Default: none is. */
+  readonly isTimedElsewhere?: (exchange: Exchange) => boolean;
+}
 
 const BUILT_IN: ReadonlyMap<string, MetricType> = new Map(
   Object.values(HTTP_METRICS).map(({ name, type }) => [name, type]),
 );
 
-function histogram(series: Series, instruments: Instruments, methods: Methods): Recorder {
+function histogram(series: Series, instruments: Instruments, { methods, isTimedElsewhere }: HttpRules): Recorder {
   const translate = httpSideOf(series.name) === 'client' ? clientAttributes : serverAttributes;
   const attributesOf = attributeCache(series, translate, methods);
   const current = instruments.histogram(series.name, series);
@@ -19,13 +24,13 @@ function histogram(series: Series, instruments: Instruments, methods: Methods): 
   const isDuration = series.type === 'timing';
   return {
     record(value, _sampleRate, exchange) {
-      if (isDuration && exchange && isTimedElsewhere(exchange)) return;
+      if (isDuration && exchange && isTimedElsewhere?.(exchange)) return;
       current().record(value / divisor, attributesOf(exchange));
     },
   };
 }
 
-function activeRequests(series: Series, instruments: Instruments, methods: Methods): Recorder {
+function activeRequests(series: Series, instruments: Instruments, { methods }: HttpRules): Recorder {
   const attributesOf = attributeCache(series, activeAttributes, methods);
   const levels = new Map<Attributes, number>();
   const current = instruments.lazy((meter) => {
@@ -51,7 +56,7 @@ export function isHttpMetric({ name, type }: Series): boolean {
 }
 
 /** Binds a built-in series. The conventions have no counters: the duration's count and `error.type` tell the same. */
-export function bindHttp(series: Series, instruments: Instruments, methods: Methods): Recorder | undefined {
+export function bindHttp(series: Series, instruments: Instruments, rules: HttpRules): Recorder | undefined {
   if (series.type === 'counter') return undefined;
-  return (series.type === 'gauge' ? activeRequests : histogram)(series, instruments, methods);
+  return (series.type === 'gauge' ? activeRequests : histogram)(series, instruments, rules);
 }

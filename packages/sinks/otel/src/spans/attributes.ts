@@ -1,7 +1,7 @@
 import type { Attributes } from '@opentelemetry/api';
 import type { NodeRequest } from '@reqmeter/core';
 import { DEFAULT_PORTS, type Exchange, type OutgoingCall } from '@reqmeter/core/kit';
-import { REQUEST_ID, redactQuery, withoutBlanks } from './conventions.js';
+import { REQUEST_ID, redactQuery, withoutBlanks } from '../conventions.js';
 
 const AUTHORITY = /^(?:\[(?<ipv6>[\da-f:.]+)\]|(?<name>[\w.-]+))(?::(?<port>\d{1,5}))?$/i;
 
