@@ -4,13 +4,13 @@ import { defineConfig } from 'vitest/config';
 import { ENTRIES } from './scripts/packages.js';
 
 /** These change what is global to a process, such as OpenTelemetry's providers, so each gets its own. */
-const ALONE = ['test/{otel,outgoing,probes}/**/*.test.ts'];
+const ALONE = ['test/{attach,otel,outgoing,probes}/**/*.test.ts'];
 
 export default defineConfig({
   resolve: {
     // Tests read the source. Those that start a process, and the packaging tests, use the build.
     alias: ENTRIES.map(({ subpath, folder, stem }) => ({
-      find: new RegExp(`^${subpath.replace('reqmeter', '(reqmeter|@reqmeter/core)')}$`),
+      find: new RegExp(`^${subpath.replace('reqmeter', '(reqmeter|@reqmeter/core|@reqmeter)')}$`),
       replacement: join(folder, `src/${stem}.ts`),
     })),
   },
@@ -29,7 +29,7 @@ export default defineConfig({
         test: {
           name: 'integration',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/system/**', '**/node_modules/**', ...ALONE],
+          exclude: ['test/{system,apps}/**', '**/node_modules/**', ...ALONE],
         },
       },
       { extends: true, test: { name: 'isolated', include: ALONE, isolate: true } },
@@ -38,6 +38,8 @@ export default defineConfig({
         extends: true,
         test: { name: 'system', include: ['test/system/**/*.test.ts'], testTimeout: 120_000, isolate: true },
       },
+      // Public apps from npm, which have a manifest of their own.
+      { extends: true, test: { name: 'apps', include: ['test/apps/*.test.ts'], testTimeout: 180_000 } },
     ],
   },
 });

@@ -7,20 +7,22 @@ import { PACKAGES, ROOT } from './packages.js';
 
 /** What every build depends on, beside the package's own files. */
 const SHARED_INPUTS = ['scripts/bundle.js', 'tsconfig.json', 'package-lock.json'].map((file) => join(ROOT, file));
+const OWN_IMPORT = /(from |import |import\(|require\(|resolve\()"@reqmeter\/(\w+)(?:\/(\w+))?"/g;
 const NOT_AN_INPUT = /^(dist|test|node_modules|\.cache)[\\/]/;
 
 /**
- * Points a file's imports at the core beside it, so the root package needs no `@reqmeter/*` install.
+ * Points a file's imports at the packages beside it, so the root package needs no `@reqmeter/*` install.
  * @param {string} file Where the file will be.
  * @param {Buffer} content
  * @returns {Buffer}
  */
-function linkToCore(file, content) {
+function linkToSiblings(file, content) {
   if (!/\.c?[jt]s$/.test(file)) return content;
   const extension = /\.c[jt]s$/.test(file) ? 'cjs' : 'js';
-  const linked = content.toString().replace(/"@reqmeter\/core(?:\/(kit))?"/g, (_, stem = 'index') => {
-    const entry = join(ROOT, 'dist/core', `${stem}.${extension}`);
-    return JSON.stringify(relative(dirname(file), entry).replaceAll('\\', '/'));
+  const linked = content.toString().replace(OWN_IMPORT, (_, call, name, stem = 'index') => {
+    // What `require.resolve` finds is for `require` to load.
+    const entry = join(ROOT, 'dist', name, `${stem}.${call === 'resolve(' ? 'cjs' : extension}`);
+    return call + JSON.stringify(relative(dirname(file), entry).replaceAll('\\', '/'));
   });
   return Buffer.from(linked);
 }
@@ -61,7 +63,7 @@ function gather({ name, folder }) {
   for (const stale of filesIn(target).filter((file) => !built.includes(file))) rmSync(join(target, stale));
   for (const file of built) {
     const path = join(target, file);
-    const content = linkToCore(path, readFileSync(join(source, file)));
+    const content = linkToSiblings(path, readFileSync(join(source, file)));
     if (existsSync(path) && content.equals(readFileSync(path))) continue;
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, content, { mode: statSync(join(source, file)).mode });

@@ -34,8 +34,9 @@ export async function bundle({ name, folder, manifest }) {
     logLevel: 'warn',
   };
   const entry = ENTRIES.filter((each) => each.name === name).map(({ stem }) => `src/${stem}.ts`);
-  await build({ ...options, entry, format: ['esm', 'cjs'], dts: { oxc: true } });
-  if (manifest.bin) await build({ ...options, entry: ['src/cli.ts'], format: 'esm', dts: false, clean: false });
+  if (entry.length > 0) await build({ ...options, entry, format: ['esm', 'cjs'], dts: { oxc: true } });
+  if (manifest.bin)
+    await build({ ...options, entry: ['src/cli.ts'], format: 'esm', dts: false, clean: entry.length === 0 });
   if (existsSync(join(folder, 'src', PEER))) cpSync(join(folder, 'src', PEER), join(folder, 'dist', PEER));
 }
 

@@ -28,7 +28,7 @@ export const PACKAGES = packagesIn(join(ROOT, 'packages')).map((folder) => ({
 }));
 
 /** What the root package offers: each entry's subpath, the package that it is built from, and its file's stem. */
-export const ENTRIES = PACKAGES.flatMap(({ name, folder }) =>
+export const ENTRIES = PACKAGES.filter(({ manifest }) => manifest.main).flatMap(({ name, folder }) =>
   name === 'core'
     ? [
         { subpath: 'reqmeter', name, folder, stem: 'index' },

@@ -24,7 +24,9 @@ function install(folder, what) {
     existsSync(join(folder, 'node_modules', name)),
   );
   const installedAt = modifiedAt(join(folder, 'node_modules/.package-lock.json'));
-  if (isWhole && installedAt >= modifiedAt(join(folder, 'package-lock.json'))) return;
+  // An `npm install` in the checkout follows the links to the rig, and removes packages from it.
+  const inputs = [join(folder, 'package-lock.json'), join(ROOT, 'node_modules/.package-lock.json')];
+  if (isWhole && inputs.every((file) => installedAt >= modifiedAt(file))) return;
   console.error(`Installing ${what}...`);
   // An outer npm passes its settings down, and each folder has its own. Its `--dry-run` is not meant for us either.
   const isOuter = (name) => /^npm_config_(local_prefix|legacy_peer_deps|dry_run)$/i.test(name);

@@ -1,64 +1,109 @@
-import 'reflect-metadata';
-import { Controller, Get, Module, NotFoundException } from '@nestjs/common';
-import { BaseExceptionFilter, NestFactory } from '@nestjs/core';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
-import { getContext, getRequestId } from 'reqmeter';
-import * as forExpress from 'reqmeter/express';
-import * as forFastify from 'reqmeter/fastify';
-import { expect, test } from 'vitest';
-import { routeRecorder } from '../routes/recorder.js';
+import { APP_FILTER, APP_GUARD } from '@nestjs/core';
+import { Test } from '@nestjs/testing';
+import { getRequestId } from 'reqmeter';
+import { Named, ReqmeterModule } from 'reqmeter/nest';
+import { describe, expect, test } from 'vitest';
+import { createClient } from '../support/clients.js';
+import { createNestApp, nest, nestModule, PLATFORMS } from '../support/nest.js';
 import { observe } from '../support/observed.js';
+import { listen } from '../support/servers.js';
 
-class Users {
-  find() {
-    return getRequestId();
-  }
-  fail() {
-    throw new NotFoundException();
-  }
-}
-class AppModule {}
+class Taken extends Error {}
 
-// Decorators applied by hand, so that the test needs no compiler setting.
-Get(':id')(Users.prototype, 'find', Object.getOwnPropertyDescriptor(Users.prototype, 'find'));
-Get(':id/fail')(Users.prototype, 'fail', Object.getOwnPropertyDescriptor(Users.prototype, 'fail'));
-Controller('users')(Users);
-Module({ controllers: [Users] })(AppModule);
-
-class CountErrors extends BaseExceptionFilter {
-  catch(error, host) {
-    getContext()?.fail(error);
-    super.catch(error, host);
+/** The app's own filter, which makes a 409 of an error that Nest would answer with a 500. */
+class TakenFilter {
+  catch(_error, host) {
+    host.switchToHttp().getResponse().status(409).send('taken');
   }
 }
+nest.Catch(Taken)(TakenFilter);
 
-test.each([
-  [
-    'Express',
-    async (options) => (await NestFactory.create(AppModule, { logger: false })).use(forExpress.instrument(options)),
-  ],
-  [
-    'Fastify',
-    async (options) => {
-      const app = await NestFactory.create(AppModule, new FastifyAdapter(), { logger: false });
-      await app.register(forFastify.instrument, options);
-      return app;
+const at = (req) => req.headers['x-fail-in'];
+
+function shop(imports, seenIds: unknown[] = []) {
+  const handle = (_id, req) => (at(req) === 'handler' ? Promise.reject(new Taken()) : getRequestId());
+  return {
+    imports,
+    handlers: [
+      {
+        decorators: [nest.Get('users/:id'), Named('user')],
+        parameters: [nest.Param('id', nest.ParseIntPipe), nest.Req()],
+        handle,
+      },
+    ],
+    providers: [
+      { provide: APP_FILTER, useClass: TakenFilter },
+      { provide: APP_GUARD, useValue: { canActivate: (execution) => at(execution.getArgByIndex(0)) !== 'guard' } },
+    ],
+    configure(consumer) {
+      const middleware = (req, _res, next) => {
+        seenIds.push(getRequestId());
+        if (at(req) === 'middleware') throw new nest.UnauthorizedException();
+        next();
+      };
+      consumer.apply(middleware).forRoutes({ path: 'users/:id', method: nest.RequestMethod.GET });
     },
-  ],
-])('NestJS on %s gets routes, IDs and, through a filter, errors', async (platform, create) => {
-  const seen = observe();
-  const app = await create(seen.options);
-  await app.setGlobalPrefix('api').useGlobalFilters(new CountErrors(app.getHttpAdapter())).init();
-  if (platform === 'Fastify') await app.getHttpAdapter().getInstance().ready();
-  const client = await routeRecorder(app.getHttpServer(), seen);
-  expect((await client.send('/api/users/1', { headers: { 'x-request-id': 'id-1' } })).text).toBe('id-1');
-  await client.expectRoutes({
-    '/api/users/2/fail': '/api/users/:id/fail',
-    '/api/users/2': '/api/users/:id',
-    '/elsewhere': 'unmatched',
+  };
+}
+
+async function clientOf(app) {
+  await app.setGlobalPrefix('api').init();
+  await app.getHttpAdapter().getInstance().ready?.();
+  return createClient((await listen(app.getHttpServer())).port);
+}
+
+describe.each(['express', 'fastify'] as const)('Nest on %s', (platform) => {
+  test('errors from middleware, guards, pipes and handlers count, and no response changes', async () => {
+    const [seen, ids] = [observe(), []];
+    const app = await clientOf(await createNestApp(platform, shop([ReqmeterModule.forRoot(seen.options)], ids)));
+    const bare = await clientOf(await createNestApp(platform, shop([])));
+    const calls = [
+      ...['middleware', 'guard', 'handler'].map((place) => ['/api/users/1', place]),
+      ['/api/users/x', 'pipe'],
+      ['/elsewhere?token=secret', 'nowhere'],
+    ];
+    for (const [path, place] of calls) {
+      const headers = { 'x-fail-in': place, 'x-request-id': place };
+      const [ours, theirs] = await Promise.all([app, bare].map((client) => client.send(path, { headers })));
+      expect([ours.status, ours.text]).toEqual([theirs.status, theirs.text]);
+    }
+    const route = '/api/users/:id';
+    expect((await seen.settled(5)).map((tags) => [tags.status, tags.route])).toEqual([
+      ...['401', '403', '409', '400'].map((status) => [status, route]),
+      ['404', 'unmatched'],
+    ]);
+    expect(seen.tags('http.server.errors').map((tags) => [tags.error_type, tags.route_name])).toEqual([
+      ['UnauthorizedException', undefined],
+      ['ForbiddenException', 'user'],
+      ['Taken', 'user'],
+      ['BadRequestException', 'user'],
+    ]);
+    expect(ids).toEqual(['middleware', 'guard', 'handler', 'pipe']);
+    expect(JSON.stringify(seen.logs)).not.toContain('secret');
   });
-  expect(seen.tags('http.server.errors')[0]).toMatchObject({
-    route: '/api/users/:id/fail',
-    error_type: 'NotFoundException',
+
+  test('forRootAsync takes its options from providers, in a testing module too', async () => {
+    const seen = observe();
+    const settings = {
+      module: class Settings {},
+      providers: [{ provide: 'OPTIONS', useValue: seen.options }],
+      exports: ['OPTIONS'],
+    };
+    const reqmeter = ReqmeterModule.forRootAsync({
+      imports: [settings],
+      inject: ['OPTIONS'],
+      useFactory: async (options) => options,
+    });
+    const testing = await Test.createTestingModule({ imports: [nestModule(shop([reqmeter]))] }).compile();
+    const client = await clientOf(testing.createNestApplication(new PLATFORMS[platform]()));
+    expect((await client.send('/api/users/1', { headers: { 'x-request-id': 'abc' } })).text).toBe('abc');
+    expect(await seen.settled()).toMatchObject([{ route: '/api/users/:id', route_name: 'user' }]);
   });
+});
+
+test('a bad option stops the start', async () => {
+  await expect(createNestApp('express', { imports: [ReqmeterModule.forRoot({ metre: 1 })] })).rejects.toThrow(
+    '"meter"',
+  );
+  expect(() => ReqmeterModule.forRootAsync({})).toThrow('useFactory');
 });

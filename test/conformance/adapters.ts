@@ -1,19 +1,25 @@
 import http from 'node:http';
 import http2 from 'node:http2';
 import type { Server } from 'node:net';
+import { createAdaptorServer } from '@hono/node-server';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import KoaRouter from '@koa/router';
 import express53 from 'express';
 import express4 from 'express-4';
 import express51 from 'express-5.1';
 import Fastify from 'fastify';
+import { Hono } from 'hono';
 import Koa3 from 'koa';
 import Koa2 from 'koa-2';
 import KoaRouter12 from 'koa-router-12';
 import { getContext, wrap } from 'reqmeter';
 import * as forExpress from 'reqmeter/express';
 import * as forFastify from 'reqmeter/fastify';
+import * as forHono from 'reqmeter/hono';
 import * as forKoa from 'reqmeter/koa';
+import { Named, ReqmeterModule } from 'reqmeter/nest';
 import { createClient } from '../support/clients.js';
+import { createNestApp, nest } from '../support/nest.js';
 import { observe } from '../support/observed.js';
 import { listen } from '../support/servers.js';
 
@@ -47,6 +53,8 @@ interface AppSpec {
 export interface Adapter {
   name: string;
   protocol: 'http1' | 'http2';
+  /** The odd requests that its server refuses before the app sees them. */
+  refuses?: RegExp;
   build(app: AppSpec): Server | Promise<Server>;
 }
 
@@ -123,6 +131,63 @@ function onFastify(serverOptions): Adapter['build'] {
   };
 }
 
+/** The suite's callbacks read Node's request, and Hono's get `c`. */
+function forHonoContext(options) {
+  if (typeof options === 'function') return (c, res) => options(c?.env?.incoming, res);
+  if (Array.isArray(options)) return options.map(forHonoContext);
+  if (options?.constructor !== Object) return options;
+  const takesRequest = (key: string) => ['ignore', 'tags', 'route', 'requestId', 'trust'].includes(key);
+  return Object.fromEntries(
+    Object.entries(options).map(([key, value]) => [key, takesRequest(key) ? forHonoContext(value) : value]),
+  );
+}
+
+const onHono: Adapter['build'] = ({ layers, routes, before }) => {
+  const app = new Hono().onError((error, c) => c.text('failed', error.status ?? 500));
+  if (before) app.use((c, next) => before(c.env.incoming, c.env.outgoing).then(next));
+  for (const options of layers) app.use(forHono.instrument(forHonoContext(options)));
+  for (const route of routes) {
+    const named = route.name ? [forHono.named(route.name, forHonoContext(route.options))] : [];
+    app.on(methodOf(route), route.path, ...named, async (c) => {
+      const { incoming, outgoing } = c.env;
+      if (route.raw) return Promise.resolve(route.raw(incoming, outgoing)).then(() => RESPONSE_ALREADY_SENT);
+      const { status, headers, body } = await answerOf(route, incoming, outgoing);
+      return c.body([204, 304].includes(status) ? null : body, status, headers);
+    });
+  }
+  return createAdaptorServer({ fetch: app.fetch, overrideGlobalObjects: false });
+};
+
+function onNest(platform: 'express' | 'fastify'): Adapter['build'] {
+  return async ({ layers, routes, before }) => {
+    const handlers = routes.map((route) => ({
+      decorators: [
+        nest.RequestMapping({ path: route.path, method: nest.RequestMethod[methodOf(route)] }),
+        ...(route.name ? [Named(route.name, route.options)] : []),
+      ],
+      parameters: [nest.Req(), nest.Res()],
+      async handle(req, res) {
+        if (route.raw) return route.raw(req.raw ?? req, res.hijack?.().raw ?? res.status(200));
+        const { status, headers, body } = await answerOf(route, req.raw ?? req, res.raw ?? res);
+        (res.raw ? res.headers(headers) : res.set(headers)).status(status).send(body);
+      },
+    }));
+    const app = await createNestApp(platform, {
+      handlers,
+      imports: layers.map((options) => ReqmeterModule.forRoot(options)),
+      bodyParser: false,
+      prepare(instance) {
+        instance.addContentTypeParser?.('*', (_request, _payload, done) => done(null));
+        if (before && platform === 'express') instance.use((req, res, next) => before(req, res).then(() => next()));
+        else if (before) instance.addHook('onRequest', (request, reply) => before(request.raw, reply.raw));
+      },
+    });
+    await app.init();
+    await app.getHttpAdapter().getInstance().ready?.();
+    return app.getHttpServer();
+  };
+}
+
 function onNode(createServer): Adapter['build'] {
   return ({ layers, routes, before }) => {
     const table = routes.map((route) => {
@@ -160,6 +225,9 @@ export const ADAPTERS: Adapter[] = [
   { name: 'Fastify 5 on HTTP/2', protocol: 'http2', build: onFastify({ http2: true }) },
   { name: 'Koa 2', protocol: 'http1', build: onKoa(Koa2, KoaRouter12) },
   { name: 'Koa 3', protocol: 'http1', build: onKoa(Koa3, KoaRouter) },
+  { name: 'Hono 4', protocol: 'http1', build: onHono, refuses: /^OPTIONS \*|not a host|password@/ },
+  { name: 'Nest on Express', protocol: 'http1', build: onNest('express') },
+  { name: 'Nest on Fastify', protocol: 'http1', build: onNest('fastify') },
   { name: 'node:http', protocol: 'http1', build: onNode(http.createServer) },
   { name: 'node:http2', protocol: 'http2', build: onNode(http2.createServer) },
 ];

@@ -393,7 +393,7 @@ describe.each(HTTP1_ADAPTERS)('HTTP/1 connections on $name', (adapter) => {
       ['OPTIONS * HTTP/1.1'],
       ['GET /users/1 HTTP/1.1', 'Host: [not a host'],
       ['GET http://user:password@example.com/users/1?q HTTP/1.1'],
-    ];
+    ].filter((lines) => !adapter.refuses?.test(lines.join()));
     const undated = (response: string) => response.replace(/Date: .*\r\n/, '');
     for (const [line, ...headers] of requests) {
       const response = undated(await sendRaw(app.port, line, ...headers));

@@ -165,7 +165,8 @@ describe.each(ADAPTERS)('request IDs on $name', (adapter) => {
     const slow = { method: 'POST', path: '/', answer: (req) => once(req.resume(), 'end').then(() => ({})) };
     const app = await serve(adapter, [slow], {}, { before: async () => void before.push(getRequestId()) });
     for (const id of ['a', 'b', 'c']) await app.send('/', { method: 'POST', body: 'x'.repeat(200_000), ...withId(id) });
-    expect(before).toEqual([undefined, undefined, undefined]);
+    // On Fastify, Nest's module puts itself in front of every hook.
+    expect(before).toEqual(adapter.name === 'Nest on Fastify' ? ['a', 'b', 'c'] : [undefined, undefined, undefined]);
   });
 
   test('bindContext and getRequestId(req) survive a callback pool, and the log never needed them', async () => {

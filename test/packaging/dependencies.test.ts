@@ -6,6 +6,11 @@ import { PACKAGES, ROOT_MANIFEST } from './packages.js';
 
 const CORE = '@reqmeter/core';
 
+/** These put the others together. Only `cli` may use `register`, and nothing may use `cli`. */
+const ASSEMBLED = ['register', 'cli'];
+
+const isOurs = (name: string) => /^@?reqmeter\b/.test(name);
+
 test('every way of naming a module is seen', () => {
   const source = `
     import type { A } from 'a';
@@ -25,7 +30,9 @@ describe.each(PACKAGES)('$manifest.name', ({ name, folder, manifest }) => {
     const graph = [...importGraph(join(folder, 'src'))];
     const isAllowed = (module: string) => {
       if (isAbsolute(module)) return module.startsWith(folder + sep);
-      return module.startsWith('node:') ? isBuiltin(module) : declared.includes(module.replace(`${CORE}/kit`, CORE));
+      return module.startsWith('node:')
+        ? isBuiltin(module)
+        : declared.includes(module.replace(/^(@[^/]+\/[^/]+)\/.*/, '$1'));
     };
     const strays = graph.flatMap(([file, modules]) =>
       modules.filter((module) => !isAllowed(module)).map((module) => `${relative(folder, file)} imports ${module}`),
@@ -36,9 +43,15 @@ describe.each(PACKAGES)('$manifest.name', ({ name, folder, manifest }) => {
 
   if (name === 'core') {
     test('declares no dependency', () => expect(declared).toEqual([]));
+  } else if (ASSEMBLED.includes(name)) {
+    test('depends on this version of the parts that it puts together', () => {
+      const ranges = declared.filter(isOurs).map((part) => manifest.dependencies[part]);
+      expect(new Set(ranges)).toEqual(new Set([`^${ROOT_MANIFEST.version}`]));
+      expect(declared).not.toContain('@reqmeter/cli');
+    });
   } else {
     test('depends on this version of core, and on no other part of reqmeter', () => {
-      expect(declared.filter((dependency) => /^@?reqmeter\b/.test(dependency))).toEqual([CORE]);
+      expect(declared.filter(isOurs)).toEqual([CORE]);
       expect(manifest.dependencies?.[CORE]).toBe(`^${ROOT_MANIFEST.version}`);
     });
   }
@@ -59,7 +72,7 @@ describe('the root package', () => {
     const needed = PACKAGES.flatMap(({ manifest }) => Object.entries(manifest.dependencies ?? {}));
     const specs = (entries: string[][]) => new Set(entries.map((entry) => entry.join('@')));
     expect(specs(Object.entries(ROOT_MANIFEST.dependencies ?? {}))).toEqual(
-      specs(needed.filter(([name]) => name !== CORE)),
+      specs(needed.filter(([name]) => !isOurs(name))),
     );
   });
 

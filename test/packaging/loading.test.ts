@@ -23,8 +23,8 @@ describe('with no optional peer installed', () => {
 });
 
 describe('side effects', () => {
-  test('loading every subpath changes nothing in the process', async () => {
-    expect(await effectsOf(...SUBPATHS)).toEqual([]);
+  test('loading every subpath but the preload changes nothing in the process', async () => {
+    expect(await effectsOf(...SUBPATHS.filter((subpath) => subpath !== 'reqmeter/register'))).toEqual([]);
   });
 
   test('the probe sees those of a module that has some', async () => {

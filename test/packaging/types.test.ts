@@ -25,6 +25,7 @@ beforeAll(() => {
     'fastify',
     '@types/express-serve-static-core',
     'pino-http',
+    'hono',
   ]);
 });
 
@@ -38,5 +39,5 @@ test.each(PROJECTS)('a strict app compiles with $moduleResolution resolution', a
 });
 
 test('only the adapters need types other than those of Node', async () => {
-  expect(await compile(bare, PROJECTS[0], ['node.ts'])).toEqual([]);
+  expect(await compile(bare, PROJECTS[0], ['node.ts', 'no-peers.ts'])).toEqual([]);
 });

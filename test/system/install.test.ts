@@ -12,6 +12,7 @@ import { ROOT } from '../support/processes.js';
 const INSTALL_TIMEOUT_MS = 400_000;
 const PEERS = Object.keys(ROOT_MANIFEST.peerDependencies ?? {});
 const SCOPED = PACKAGES.map(({ manifest }) => manifest.name);
+const LIBRARIES = PACKAGES.flatMap(({ manifest }) => (manifest.main ? manifest.name : []));
 
 const scratch = sharedFolder();
 let tarballs: Record<string, Tarball>;
@@ -76,7 +77,15 @@ describe('reqmeter beside every peer and TypeScript 5', () => {
 
   beforeAll(async () => {
     // The ranges of development fit the oldest supported Node, which the newest release of a peer may not.
-    const others = [...PEERS, '@koa/router', 'pino-http', '@types/express', '@types/koa', '@types/node'].map(ranged);
+    const others = [
+      ...PEERS,
+      '@nestjs/common',
+      '@koa/router',
+      'pino-http',
+      '@types/express',
+      '@types/koa',
+      '@types/node',
+    ].map(ranged);
     await install(createApp(app), tarballs.reqmeter.path, 'typescript@5', ...others);
   }, INSTALL_TIMEOUT_MS);
 
@@ -102,7 +111,7 @@ describe('the packages on their own', () => {
     expect(copies).toEqual([]);
   });
 
-  test('load under import and require', () => expectToLoad(app, [...SCOPED, '@reqmeter/core/kit']));
+  test('load under import and require', () => expectToLoad(app, [...LIBRARIES, '@reqmeter/core/kit']));
 
   test('measure a request', () => expectToServe(app, '@reqmeter/core', '@reqmeter/testing'));
 

@@ -34,6 +34,7 @@ export type { LogCountOptions } from './probes/logs/counter.js';
 export { countPinoLogs } from './probes/logs/pino.js';
 export { countWinstonLogs, type WinstonCountOptions } from './probes/logs/winston.js';
 export { collectRuntimeMetrics, type RuntimeMetricsOptions } from './probes/runtime/collect.js';
+export { instrumentServer } from './server/instrument-server.js';
 export type { AccessLogOptions } from './server/log/access-log.js';
 export type { AccessLogEntry } from './server/log/entry.js';
 export type { IgnoreRule, InstrumentOptions, RequestIdOptions } from './server/options.js';

@@ -3,6 +3,7 @@ import type { InstrumentOptions } from '@reqmeter/core';
 import {
   checkOptions,
   createInstrumentation,
+  expressRouting,
   invalidOption,
   isRecord,
   rule,
@@ -11,14 +12,6 @@ import {
 } from '@reqmeter/core/kit';
 import type { Request, RequestHandler, Response } from 'express';
 import type {} from 'express-serve-static-core';
-import { type App, type Layer, layersOf, type RoutedRequest } from './internals.js';
-import { hookTree } from './layer-hooks.js';
-import { appsOf } from './locate.js';
-import { useHashTables } from './object-layout.js';
-import { checkOrder, expectFirst } from './order-check.js';
-import { Place } from './place.js';
-import { Trail } from './trail.js';
-import { ensureWitness } from './witness.js';
 
 /** pino-http gives every `IncomingMessage` a wider `id`, and a request can inherit two only if they are the same. */
 type RequestId = IncomingMessage extends { id: infer Wider } ? Wider : string;
@@ -53,42 +46,16 @@ export type Middleware = <Params, ResBody, ReqBody, Query, Locals extends object
   ...args: Parameters<RequestHandler<Params, ResBody, ReqBody, Query, Locals>>
 ) => void;
 
-/** The outermost app around one that a request is in, and its layers. */
-interface Outermost {
-  readonly app: App | undefined;
-  readonly layers: readonly Layer[] | undefined;
-}
-
-const hookedApps = new WeakMap<App, Outermost>();
-
-function hookApps(req: RoutedRequest, current: App): Outermost {
-  const apps = appsOf(req);
-  for (const each of apps) hookTree(each);
-  const outermost = { app: apps[0], layers: layersOf(apps[0]) };
-  hookedApps.set(current, outermost);
-  return outermost;
-}
-
 function middlewareFor(caller: string, options: ExpressOptions | undefined, route?: { name: string }): Middleware {
   const { hashTables = true, ...shared } = isRecord(options) ? (options as ExpressOptions) : {};
   checkOptions(caller, { hashTables }, { hashTables: rule.boolean });
   const instrumentation = createInstrumentation(caller, isRecord(options) ? shared : options, route);
-  const top = { place: new Place(), consumed: 0 };
 
   return function reqmeter(req, res, next) {
-    if (hashTables && trackedRequestOf(req)?.matched === undefined) useHashTables(req, res);
+    if (hashTables && trackedRequestOf(req)?.matched === undefined) expressRouting.useHashTables(req, res);
     const request = instrumentation.enter(req, res);
     if (req.id !== request.requestId) Reflect.set(req, 'id', request.requestId);
-    if (request.matched === undefined) {
-      const routed = req as unknown as RoutedRequest;
-      // A stub's `app` may be anything.
-      if (typeof routed.app === 'function') {
-        const { app, layers } = hookedApps.get(routed.app) ?? hookApps(routed, routed.app);
-        checkOrder(routed);
-        ensureWitness(app, layers);
-      }
-      request.matched = new Trail(request, routed, res, next, top);
-    }
+    expressRouting.follow(request, req, res, next);
     request.run(next);
   };
 }
@@ -106,7 +73,7 @@ export function instrument(options?: ExpressOptions, uncalled?: never): Middlewa
     throw invalidOption('instrument()', 'options', options, { expected });
   }
   const middleware = middlewareFor('instrument()', options);
-  expectFirst(middleware, sinkHostFor(options?.meter).report);
+  expressRouting.expectFirst(middleware, sinkHostFor(options?.meter).report);
   return middleware;
 }
 

@@ -1,5 +1,11 @@
 import { type InstrumentOptions, type NodeRequest, ReqmeterError } from '@reqmeter/core';
-import { createInstrumentation, type Instrumentation, sinkHostFor, trackedRequestOf } from '@reqmeter/core/kit';
+import {
+  createInstrumentation,
+  fastifyRoute,
+  type Instrumentation,
+  sinkHostFor,
+  trackedRequestOf,
+} from '@reqmeter/core/kit';
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
 import { followInjections } from './inject.js';
@@ -35,8 +41,7 @@ function follow(
   (config as Partial<NamedRoute['config']> | undefined)?.reqmeter?.enter(request.raw, reply.raw);
   tracked.appRequest = request;
   tracked.appResponse = reply;
-  // @fastify/cors answers preflights from a catch-all route, which is no route of the app's.
-  tracked.matched = (url === '*' || url === '/*') && request.method === 'OPTIONS' ? undefined : url;
+  tracked.matched = fastifyRoute(request.method, url);
   if (request.id !== tracked.requestId) replaceId(request, reply, tracked.requestId);
   tracked.run(done);
 }

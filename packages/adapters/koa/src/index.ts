@@ -1,10 +1,13 @@
 import type { ServerResponse } from 'node:http';
 import type { InstrumentOptions } from '@reqmeter/core';
-import { createInstrumentation, type Instrumentation, invalidOption, sinkHostFor } from '@reqmeter/core/kit';
+import {
+  createInstrumentation,
+  type Instrumentation,
+  invalidOption,
+  koaRouting,
+  sinkHostFor,
+} from '@reqmeter/core/kit';
 import type { Context, Middleware, Next } from 'koa';
-import { expectFirst } from './order-check.js';
-import { nameRoute } from './routes.js';
-import { noteErrors, watchApp } from './watch-app.js';
 
 declare module 'koa' {
   interface DefaultState {
@@ -22,9 +25,8 @@ function middlewareFor(instrumentation: Instrumentation, isRoute: boolean): Midd
     const request = instrumentation.enter(ctx.req ?? ctx, ctx.res, ctx);
     request.appRequest = ctx;
     if (ctx.state) ctx.state.requestId = request.requestId;
-    if (ctx.app?.context) watchApp(ctx.app, reqmeter);
-    if (request.matched === undefined) nameRoute(ctx, request);
-    return isRoute ? noteErrors(request, () => request.run(next)) : request.run(next);
+    koaRouting.follow(request, ctx, reqmeter);
+    return isRoute ? koaRouting.noteErrors(request, () => request.run(next)) : request.run(next);
   };
 }
 
@@ -41,7 +43,7 @@ export function instrument(options?: KoaOptions, uncalled?: never): Middleware {
     throw invalidOption('instrument()', 'options', options, { expected, secret: true });
   }
   const middleware = middlewareFor(createInstrumentation('instrument()', options), false);
-  expectFirst(middleware, sinkHostFor(options?.meter).report);
+  koaRouting.expectFirst(middleware, sinkHostFor(options?.meter).report);
   return middleware;
 }
 

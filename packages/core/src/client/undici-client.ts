@@ -1,6 +1,6 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { TLSSocket } from 'node:tls';
 import { isOwnCall } from '../context/own-calls.js';
+import { listenTo } from '../kit/channels.js';
 import { beforeMethod } from '../kit/patch.js';
 import type { PendingHeaders } from '../meter/tracer.js';
 import { Call } from './call.js';
@@ -54,15 +54,13 @@ function ownerOf(socket: object): object {
 
 /** Subscribes, and returns a function that stops. What a bare subscriber throws is an uncaught exception. */
 function listen(channel: string, listener: Listener, current: () => SetUps): () => void {
-  const guarded = (message: unknown): void => {
+  return listenTo<Message>(channel, (message) => {
     try {
-      listener(message as Message);
+      listener(message);
     } catch (cause) {
       current().failed(cause);
     }
-  };
-  subscribe(channel, guarded);
-  return () => unsubscribe(channel, guarded);
+  });
 }
 
 /** Sees every request of `fetch` and of each copy of undici, and returns a function that stops. */

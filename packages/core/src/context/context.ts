@@ -8,6 +8,8 @@ export interface RequestContext {
   route: string | undefined;
   /** The name given by `named` or `wrap`. */
   readonly name: string | undefined;
+  /** What the request does where its route says little, such as a GraphQL operation. It becomes a tag and a log key. */
+  operation: string | undefined;
   /** Set by a tracing sink, or by the app. It reaches logs and exemplars. */
   traceId: string | undefined;
   /** Fields to add to the access log entry and to `logFields()`. */
@@ -38,6 +40,7 @@ export class Context implements RequestContext {
   /** The header that carries the ID, spelt as configured. */
   idHeader: string;
   name: string | undefined;
+  operation: string | undefined;
   traceId: string | undefined;
   /** It outlives the request, as the parent of the calls that background work makes. */
   span: RequestSpan | undefined;

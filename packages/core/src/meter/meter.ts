@@ -23,6 +23,8 @@ export interface MeterOptions {
   maxSeries?: number;
   /** Metric names. Values for new names past it are refused and counted. Default: 1000. */
   maxMetrics?: number;
+  /** Values of the tag `operation`. Further ones become `other`. Default: 200. */
+  maxOperations?: number;
   /** Mutes the meter while false. A function is read at each call. Default: `true`. */
   enabled?: boolean | (() => boolean);
   /** Takes every fault after set-up. Default: one process warning per `code` per minute. */
@@ -40,6 +42,7 @@ const METER_RULES: OptionRules = {
   }),
   maxSeries: rule.integer(1),
   maxMetrics: rule.integer(1),
+  maxOperations: rule.integer(1),
   enabled: ENABLED_RULE,
   onError: rule.callback,
 };
@@ -71,10 +74,10 @@ function refuseUncalledSinks(sinks: unknown): void {
 export function createMeter(options: MeterOptions = {}): Meter {
   refuseUncalledSinks(options?.sinks);
   checkOptions('createMeter()', options, METER_RULES);
-  const { service, sinks = [], maxSeries = 2000, maxMetrics = 1000, enabled } = options;
+  const { service, sinks = [], maxSeries = 2000, maxMetrics = 1000, maxOperations = 200, enabled } = options;
   const report = createReport(options.onError);
   const tags = mergeTags(new Map(service === undefined ? [] : [['service', service]]), options.tags, report);
-  const registry = new Registry({ tags, sinks, maxSeries, maxMetrics, report });
+  const registry = new Registry({ tags, sinks, maxSeries, maxMetrics, maxOperations, report });
   const meter = meterFor(new Scope(registry, { enabled }), (timeoutMs) => registry.sinks.close(timeoutMs));
   for (const sink of registry.sinks.all) sink.attach?.(sinkHostFor(meter));
   return meter;

@@ -3,6 +3,7 @@ import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
 import { httpSideOf } from './http-definitions.js';
 import { Metric, type MetricHome } from './metric.js';
+import { Operations } from './operations.js';
 import type { Definition, Sink } from './sink.js';
 import { SinkSet } from './sink-set.js';
 import { type MeterStats, sumDeliveries } from './stats.js';
@@ -15,6 +16,7 @@ export interface RegistrySettings {
   readonly sinks: readonly Sink[];
   readonly maxSeries: number;
   readonly maxMetrics: number;
+  readonly maxOperations: number;
   readonly report: Report;
 }
 
@@ -28,6 +30,7 @@ export class Registry implements MetricHome {
   /** At most one entry per metric. */
   private readonly warnedOfOverflow = new Set<string>();
   private invalid = 0;
+  readonly operations: Operations;
   private readonly maxMetrics: number;
   /** At most `maxMetrics` names. StatsD lets one name be both a counter and a timer, so each holds a list. */
   private readonly metrics = new Map<string, Metric[]>();
@@ -38,6 +41,7 @@ export class Registry implements MetricHome {
     this.tags = settings.tags;
     this.maxSeries = settings.maxSeries;
     this.maxMetrics = settings.maxMetrics;
+    this.operations = new Operations(settings.maxOperations, settings.report);
     this.report = settings.report;
     this.sinks = new SinkSet(settings.sinks, settings.report);
   }

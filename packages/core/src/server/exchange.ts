@@ -1,6 +1,7 @@
 import type { Context } from '../context/context.js';
 import { type NodeRequest, pathOf, schemeOf } from '../kit/http.js';
 import type { Exchange } from '../meter/exchange.js';
+import { withoutPathSecrets } from './secret-path.js';
 
 /** The facts of one incoming request, as sinks see them. A sink that keeps one does not keep the request. */
 export class RequestExchange implements Exchange {
@@ -39,6 +40,6 @@ export class RequestExchange implements Exchange {
   }
 
   get path(): string {
-    return pathOf(this.url);
+    return withoutPathSecrets(pathOf(this.url), this.context.route);
   }
 }

@@ -31,6 +31,8 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   offeredId: string | undefined;
   sentHeader: string | string[] | undefined;
   matched: string | RouteSource | undefined;
+  /** Set for a request that was met at its server: finds a route that a framework has left on the request. */
+  innerRoute: ((req: NodeRequest, url: string) => string | undefined) | undefined;
   ignored = false;
   error: unknown;
   uncaught: unknown;
@@ -57,7 +59,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   }
 
   matchedRoute(): string | undefined {
-    return this.answeringRoute() ?? this.passed?.template;
+    return this.innerRoute?.(this.req, this.exchange.url) ?? this.answeringRoute() ?? this.passed?.template;
   }
 
   ignore(): void {

@@ -2,6 +2,7 @@ import type { Context } from '../context/context.js';
 import { describeThrown } from '../kit/describe.js';
 import { runSyncCallback } from '../kit/faults.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import { clip } from '../meter/tags.js';
 import { type AccessLogEntry, ENTRY_KEYS } from './log/entry.js';
 import type { Plan } from './plan.js';
 import type { Measured, RequestMetrics } from './request-metrics.js';
@@ -53,6 +54,7 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
   for (const key in ownFields) {
     if (!ENTRY_KEYS.includes(key)) entry[key] = ownFields[key];
   }
+  if (context.operation) entry.operation = clip(String(context.operation));
   return entry;
 }
 

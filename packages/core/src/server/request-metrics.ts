@@ -63,7 +63,9 @@ export class RequestMetrics {
     const { sampleRate } = this.scope;
     const { exchange } = request;
     const { method, status, aborted } = exchange;
-    const tags = this.computedTags.length === 0 ? exchange.context.ownTags : this.tagsOf(request);
+    const { ownTags, operation } = exchange.context;
+    let tags: Tags | undefined = this.computedTags.length === 0 ? ownTags : this.tagsOf(request);
+    if (operation) tags = { ...tags, operation: this.scope.registry.operations.tagFor(String(operation)) };
     // One number for the three, as a status has three digits.
     const outcome = (aborted ? -status : status) + (exchange.isStream ? 10_000 : 0);
     // Only known methods are stored, so any other misses and takes the second look.

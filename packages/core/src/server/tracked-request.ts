@@ -64,6 +64,14 @@ export abstract class ContextView {
     return this.context.name;
   }
 
+  get operation(): string | undefined {
+    return this.context.operation;
+  }
+
+  set operation(name: string | undefined) {
+    this.context.operation = name;
+  }
+
   get traceId(): string | undefined {
     return this.context.traceId;
   }

@@ -1,10 +1,9 @@
-import type { RouteRow } from '../src/overview/types.js';
 import { find, setMessage, setText } from './dom.js';
 import { Feed } from './feed.js';
 import { healthSection } from './sections/health.js';
 import { metricsSection } from './sections/metrics.js';
 import { requestsSection } from './sections/requests.js';
-import { routesSection } from './sections/routes.js';
+import { type Row, routesSection, titleOf } from './sections/routes.js';
 import { showSummary } from './sections/summary.js';
 import { trafficSection } from './sections/traffic.js';
 
@@ -32,11 +31,11 @@ function showProblem(message: string): void {
 }
 
 /** Narrows the figures and charts to one route, or with none widens them again. */
-function focusOn(row?: RouteRow): void {
+function focusOn(row?: Row): void {
   find('#focus').hidden = !row;
-  setText(find('#focus-route'), row ? `${row.method} ${row.route}` : '');
+  setText(find('#focus-route'), row ? titleOf(row) : '');
   find(row ? '#focus-clear' : '#route-search').focus({ preventScroll: !row });
-  feed.choose('query', row ? JSON.stringify({ method: row.method, route: row.route }) : '');
+  feed.choose('query', row ? JSON.stringify({ method: row.method, route: row.route, operation: row.operation }) : '');
 }
 
 function toggleLive(): void {

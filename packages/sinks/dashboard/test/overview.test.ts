@@ -130,3 +130,15 @@ test('an event stream counts as a request, and not as latency or a slow one', as
   expect(shown.traffic.totals).toMatchObject({ count: 2, p99: 10, max: 10 });
   expect(JSON.stringify(shown)).not.toContain('listener');
 });
+
+test('operations are listed under their route, the busiest first', async () => {
+  const { meter, overview, at } = await startDashboard();
+  for (const operation of ['Cart', 'User', 'User', undefined])
+    meter.timing(DURATION, 10, { ...tagsFor('/graphql', 200), operation });
+  at(NOON + 1000);
+  const operations = [
+    { operation: 'User', count: 2 },
+    { operation: 'Cart', count: 1 },
+  ];
+  expect((await overview()).routes).toMatchObject([{ route: '/graphql', count: 4, operations }]);
+});

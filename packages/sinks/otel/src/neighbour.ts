@@ -5,7 +5,7 @@ import https from 'node:https';
 import type { Context, Span } from '@opentelemetry/api';
 import type { NodeRequest } from '@reqmeter/core';
 import type { Exchange, OutgoingCall } from '@reqmeter/core/kit';
-import type { Api } from './api.js';
+import { type Api, SUPPRESS_TRACING } from './api.js';
 
 /** What instrumentation-http leaves in the context for frameworks. It reads `route` as the response closes. */
 export interface RpcMetadata {
@@ -75,13 +75,15 @@ export function claimMetadata(context: Context): RpcMetadata | undefined {
 
 /** True if this request came through instrumentation-http. Metadata is no proof: Sentry leaves it too, and times nothing. */
 export function coversRequest(req: NodeRequest): boolean {
-  const { socket, upgrade } = req as { socket: { server?: { emit: Wrapper } } | null; upgrade?: boolean };
-  return req.httpVersionMajor === 1 && !upgrade && isWrapped(socket?.server?.emit);
+  const { socket, upgrade } = req as { socket: { server?: object } | null; upgrade?: boolean };
+  return (
+    req.httpVersionMajor === 1 && !upgrade && isWrapped(socket?.server && Object.getPrototypeOf(socket.server).emit)
+  );
 }
 
 /** True if instrumentation-http's own settings ignore the request that it has just handed on. */
 export function ignoresRequest(api: Api): boolean {
-  return api.context.active().getValue(RPC_METADATA) === undefined && hasContextManager(api);
+  return api.context.active().getValue(SUPPRESS_TRACING) === true;
 }
 
 /**

@@ -20,6 +20,8 @@ export interface AccessLogEntry {
   /** The class and message of what the app threw. */
   error?: string;
   traceId?: string;
+  /** The request's operation, if it has one. Otherwise a field of that name is kept. */
+  operation?: unknown;
   [field: string]: unknown;
 }
 

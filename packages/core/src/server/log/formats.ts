@@ -18,7 +18,7 @@ const UNSAFE_BARE = /[\p{Cc}\s"\\]/gu;
 /** Completes "It must be ..." for the `format` option. */
 export const FORMAT_RULE: string =
   `'json', 'combined' or a one-line template with any of ${ENTRY_KEYS.map((key) => `:${key}`).join(' ')} ` +
-  ':clfTime :httpVersion :referer :req[header] :res[header] :field[name]';
+  ':operation :clfTime :httpVersion :referer :req[header] :res[header] :field[name]';
 
 function escapeCharacter(character: string): string {
   const code = character.charCodeAt(0);
@@ -63,7 +63,7 @@ function tokenFor(name: string, argument: string | undefined): Token | undefined
   if (argument === undefined) {
     if (name === 'httpVersion') return (_entry, req) => req.httpVersion;
     if (name === 'referer') return (_entry, req) => withoutSecrets(req.headers?.referer);
-    return ENTRY_KEYS.includes(name) ? (entry) => entry[name] : undefined;
+    return ENTRY_KEYS.includes(name) || name === 'operation' ? (entry) => entry[name] : undefined;
   }
   const header = argument.toLowerCase();
   if (name === 'req') return (_entry, req) => req.headers?.[header];

@@ -15,26 +15,39 @@ const COLUMNS: readonly { key: keyof RequestTotals; title: string; format: Forma
   { key: 'max', title: 'Max', format: milliseconds },
 ];
 
+/** A route, or one of its operations. */
+export type Row = RouteRow & { readonly operation?: string };
+
 /** A row with its requests as a share of the busiest route's. */
-type ShownRow = RouteRow & { share: number };
+type ShownRow = Row & { share: number };
 
-function titleOf({ method, route }: RouteRow): string {
-  return `${method} ${route}`;
+/** What a row is called, and told from the others by. */
+export function titleOf({ method, route, operation }: Row): string {
+  return `${method} ${route}${operation === undefined ? '' : ` › ${operation}`}`;
 }
 
-function compare(a: RouteRow, b: RouteRow, key: SortKey): number {
-  return key === 'route' ? a.route.localeCompare(b.route) : (a[key] ?? -1) - (b[key] ?? -1);
+function operationsOf({ method, route, name, operations = [] }: RouteRow): Row[] {
+  return operations.map((totals) => ({ method, route, name, ...totals }));
 }
 
-function rowView(row: RouteRow, onChoose: (row: RouteRow) => void): View<ShownRow> {
-  const label = [element('span', 'method', row.method), ' ', element('code', '', row.route)];
+function compare(a: Row, b: Row, key: SortKey): number {
+  return key === 'route'
+    ? (a.operation ?? a.route).localeCompare(b.operation ?? b.route)
+    : (a[key] ?? -1) - (b[key] ?? -1);
+}
+
+function rowView(row: Row, onChoose: (row: Row) => void): View<ShownRow> {
+  const label =
+    row.operation === undefined
+      ? [element('span', 'method', row.method), ' ', element('code', '', row.route)]
+      : [element('code', 'operation', row.operation)];
   const title = element(
     'th',
     '',
     row.route ? button('link', () => onChoose(row), ...label) : 'Route not kept (memory budget)',
   );
   title.scope = 'row';
-  if (row.name) title.append(element('span', 'tag', row.name));
+  if (row.name && row.operation === undefined) title.append(element('span', 'tag', row.name));
   const cells = COLUMNS.map((column) => ({ ...column, cell: element('td', `number ${column.key}`) }));
   const root = element('tr', '', title, ...cells.map(({ cell }) => cell));
   return {
@@ -48,7 +61,7 @@ function rowView(row: RouteRow, onChoose: (row: RouteRow) => void): View<ShownRo
 }
 
 /** The table of routes, which can be sorted and filtered. Choosing a route calls `onChoose`. */
-export function routesSection(onChoose: (row: RouteRow) => void): (overview: Overview) => void {
+export function routesSection(onChoose: (row: Row) => void): (overview: Overview) => void {
   let rows: readonly RouteRow[] = [];
   let order: { key: SortKey; rising: boolean } = { key: 'count', rising: false };
   const search = find<HTMLInputElement>('#route-search');
@@ -77,9 +90,12 @@ export function routesSection(onChoose: (row: RouteRow) => void): (overview: Ove
       else cell.removeAttribute('aria-sort');
     }
     const wanted = search.value.trim().toLowerCase();
-    const sorted = rows
-      .filter((row) => `${titleOf(row)} ${row.name ?? ''}`.toLowerCase().includes(wanted))
-      .sort((a, b) => (order.rising ? 1 : -1) * compare(a, b, order.key));
+    const isWanted = (row: Row): boolean => `${titleOf(row)} ${row.name ?? ''}`.toLowerCase().includes(wanted);
+    const inOrder = (a: Row, b: Row): number => (order.rising ? 1 : -1) * compare(a, b, order.key);
+    const sorted = rows.toSorted(inOrder).flatMap((row) => {
+      const operations = operationsOf(row).filter(isWanted).sort(inOrder);
+      return isWanted(row) || operations.length > 0 ? [row, ...operations] : [];
+    });
     const most = rows.reduce((max, row) => Math.max(max, row.count), 1);
     const shown = page(sorted, wanted ? 'No route matches.' : 'No requests in this range.');
     showRows(shown.map((row) => ({ ...row, share: row.count / most })));

@@ -8,9 +8,9 @@ const NO_REQUESTS =
   'If nothing comes, check the wiring:';
 
 /** Names the service, and shows either its traffic or what to do to get some. */
-export function showSummary({ service, now, startedAt, hasTraffic, health }: Overview): void {
+export function showSummary({ service, worker, now, startedAt, hasTraffic, health }: Overview): void {
   document.title = service ? `${service} · reqmeter` : 'reqmeter';
-  setText(find('#service'), service ?? 'reqmeter');
+  setText(find('#service'), (service ?? 'reqmeter') + (worker === undefined ? '' : ` (worker ${worker} only)`));
   setText(find('#uptime'), `up ${age(now - startedAt)}`);
   setText(find('#empty-reason'), health ? NO_REQUESTS : NO_METER);
   find('#empty').hidden = hasTraffic;

@@ -1,3 +1,4 @@
+import type { Cluster } from 'node:cluster';
 import { HTTP_METRICS, type SinkHost } from '@reqmeter/core/kit';
 import { REQUEST_DURATION } from '../history/catalog.js';
 import type { History } from '../history/history.js';
@@ -36,6 +37,7 @@ export async function overview(sources: Sources, parameters: URLSearchParams): P
   );
   return {
     service: host?.tags.service,
+    worker: (process.getBuiltinModule('node:cluster') as unknown as Cluster).worker?.id,
     now: timeline.now,
     startedAt,
     hasTraffic: durations !== undefined,

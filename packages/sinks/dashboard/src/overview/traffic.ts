@@ -1,7 +1,7 @@
 import { type KnownSeries, tagsOf } from '../history/catalog.js';
 import { matches, type TagFilter } from '../query/tag-filter.js';
 import type { Timeline } from './timeline.js';
-import type { Line, RequestTotals, RouteRow, Traffic } from './types.js';
+import type { Line, OperationRow, RequestTotals, RouteRow, Traffic } from './types.js';
 
 interface Tagged {
   readonly series: KnownSeries;
@@ -49,13 +49,23 @@ async function totalsOf(tagged: readonly Tagged[], timeline: Timeline): Promise<
   };
 }
 
+async function operationRows(ofRoute: readonly Tagged[], timeline: Timeline): Promise<OperationRow[]> {
+  const rows: OperationRow[] = [];
+  for (const [operation, tagged] of groupBy(ofRoute, (tags) => tags.operation ?? '')) {
+    if (operation !== '') rows.push({ operation, ...(await totalsOf(tagged, timeline)) });
+  }
+  return rows.filter(({ count }) => count > 0).sort((a, b) => b.count - a.count);
+}
+
 async function routeRows(all: readonly Tagged[], timeline: Timeline): Promise<RouteRow[]> {
   const rows: RouteRow[] = [];
   for (const [, tagged] of groupBy(all, (tags) => `${tags.method} ${tags.route}`)) {
     const { method = '', route = '' } = tagged[0]?.tags ?? {};
     const name = tagged.find(({ tags }) => tags.route_name)?.tags.route_name;
     const totals = await totalsOf(tagged, timeline);
-    if (totals.count > 0) rows.push({ method, route, name, ...totals });
+    if (totals.count === 0) continue;
+    const operations = await operationRows(tagged, timeline);
+    rows.push({ method, route, name, ...totals, ...(operations.length > 0 && { operations }) });
   }
   return rows;
 }

@@ -26,6 +26,13 @@ export interface RouteRow extends RequestTotals {
   readonly method: string;
   readonly route: string;
   readonly name: string | undefined;
+  /** Those of its requests that have an operation, the busiest first. Missing if none has. */
+  readonly operations?: readonly OperationRow[];
+}
+
+/** The requests of one operation of a route. */
+export interface OperationRow extends RequestTotals {
+  readonly operation: string;
 }
 
 /** Incoming requests, all of them or those of the chosen route. */
@@ -103,6 +110,8 @@ export interface Health {
 /** Everything that the page shows. Times are epoch milliseconds. */
 export interface Overview {
   readonly service: string | undefined;
+  /** In a cluster, the ID of the one worker that all of this is about. */
+  readonly worker: number | undefined;
   readonly now: number;
   readonly startedAt: number;
   /** False until the first request is measured. */

@@ -1,5 +1,6 @@
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
-import { ReqmeterError } from '@reqmeter/core';
+import { ReqmeterError } from '../../../kit/errors.js';
+import type { Report } from '../../../kit/faults.js';
 import { isMountedAtRoot, type Layer, layersOf, type RoutedRequest } from './internals.js';
 import { appsOf } from './locate.js';
 import { templateOf } from './templates.js';
@@ -14,8 +15,6 @@ const OURS = Symbol.for('reqmeter.express.middleware');
 
 /** Routes that an app puts first on purpose, to keep them out of its metrics, and those that match everything. */
 const DELIBERATE = /health|ready|readiness|live|ping|status|metrics|favicon|robots|^[/{(.]*\*/i;
-
-type Report = (fault: ReqmeterError) => void;
 
 /** Each `instrument` that has not been found in an app yet. */
 const waiting = new Map<unknown, Report>();

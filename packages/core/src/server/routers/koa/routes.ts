@@ -1,5 +1,5 @@
-import { type TrackedRequest, trackedRequestOf } from '@reqmeter/core/kit';
-import type { Context } from 'koa';
+import { type TrackedRequest, trackedRequestOf } from '../../tracked-request.js';
+import type { Context } from './internals.js';
 
 // @koa/router and koa-mount announce where they are by assigning `ctx.routerPath` and `ctx.mountPath`, and later
 // assignments overwrite earlier ones. Setters on the app's context see each as it happens.

@@ -1,5 +1,5 @@
-import type { TrackedRequest } from '@reqmeter/core/kit';
-import type { Context, Middleware, Next } from 'koa';
+import type { TrackedRequest } from '../../tracked-request.js';
+import type { App, Context, Middleware, Next } from './internals.js';
 import { checkOrder } from './order-check.js';
 import { isRouteLabel, leaveMounts, trackedRequest, watchRoutes } from './routes.js';
 
@@ -72,13 +72,13 @@ function watched(middleware: Middleware): Middleware {
  * Prepares an app, once, to tell which route answered and what was thrown. Koa apps catch errors in middleware, so an
  * error may never come back up to the instrumentation: it has to be seen as it leaves the middleware that threw it.
  */
-export function watchApp(app: Context['app'], ours: Middleware): void {
+export function watchApp(app: App, ours: object | undefined): void {
   const { context, middleware } = app;
   if (WATCHED in context) return;
   Object.defineProperty(context, WATCHED, { value: true });
   checkOrder(app);
   watchRoutes(context);
-  for (let index = middleware.indexOf(ours) + 1; index < middleware.length; index++) {
+  for (let index = middleware.indexOf(ours as Middleware) + 1; index < middleware.length; index++) {
     middleware[index] = watched(middleware[index] as Middleware);
   }
   // Errors in sending the body, such as a failing stream, come here and nowhere else.

@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import type { RouteSource, TrackedRequest } from '@reqmeter/core/kit';
+import type { RouteSource, TrackedRequest } from '../../tracked-request.js';
 import {
   type App,
   isMountedAtRoot,
@@ -48,7 +48,7 @@ export class Trail implements RouteSource, LayerObserver {
   /** The template of the latest route to pass the request on. */
   private passed: string | undefined;
 
-  constructor(request: TrackedRequest, req: RoutedRequest, res: ServerResponse, next: Next, top: Location) {
+  constructor(request: TrackedRequest, req: RoutedRequest, res: ServerResponse, next: Next | undefined, top: Location) {
     this.request = request;
     this.req = req;
     this.res = res;

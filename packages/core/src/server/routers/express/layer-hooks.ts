@@ -1,5 +1,6 @@
-import { ReqmeterError } from '@reqmeter/core';
-import { messageOf, trackedRequestOf } from '@reqmeter/core/kit';
+import { messageOf } from '../../../kit/describe.js';
+import { ReqmeterError } from '../../../kit/errors.js';
+import { trackedRequestOf } from '../../tracked-request.js';
 import { type Layer, layersOf, type Next } from './internals.js';
 import { UNKNOWN_MOUNT } from './templates.js';
 

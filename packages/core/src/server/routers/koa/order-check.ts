@@ -1,23 +1,16 @@
-import Module from 'node:module';
-import { ReqmeterError } from '@reqmeter/core';
-import { patchMethod } from '@reqmeter/core/kit';
-import type { Middleware } from 'koa';
+import { ReqmeterError } from '../../../kit/errors.js';
+import type { Report } from '../../../kit/faults.js';
+import { watchCopiesOfKoa } from './copies.js';
+import type { App } from './internals.js';
 
 // Routers that come before the instrumentation answer without ever reaching it. If all do, it never runs, so the app is
 // found through the first requests of the process.
 
-const KOA_FILE = /[\\/]koa[^\\/]*[\\/]lib[\\/]application\.js$/;
 const MAX_REQUESTS = 100;
 const MAX_WAITING = 100;
 
 /** Routes that an app puts first on purpose, to keep them out of its metrics. */
 const DELIBERATE = /health|ready|readiness|live|ping|status|metrics|favicon|robots/i;
-
-interface App {
-  readonly middleware: readonly unknown[];
-}
-
-type Report = (fault: ReqmeterError) => void;
 
 /** Each `instrument` that has not been found in an app yet. */
 const waiting = new Map<unknown, Report>();
@@ -55,19 +48,10 @@ export function checkOrder({ middleware }: App): void {
 }
 
 /** Looks for `ours` in the apps that serve the next requests. A bundled Koa is found only if a request reaches `ours`. */
-export function expectFirst(ours: Middleware, report: Report): void {
+export function expectFirst(ours: object, report: Report): void {
   instruments.add(ours);
   if (waiting.size >= MAX_WAITING) return;
   waiting.set(ours, report);
   requestsLeft = MAX_REQUESTS;
-  const loaded = (Module as { _cache?: Record<string, Module | undefined> })._cache ?? {};
-  for (const file of Object.keys(loaded).filter((each) => KOA_FILE.test(each))) {
-    const prototype: object | undefined = loaded[file]?.exports.prototype;
-    if (prototype === undefined || restorers.has(prototype)) continue;
-    const restore = patchMethod<App>(prototype, 'createContext', (original, app, args) => {
-      checkOrder(app);
-      return original.apply(app, args);
-    });
-    restorers.set(prototype, restore);
-  }
+  watchCopiesOfKoa(restorers, (ctx) => checkOrder(ctx.app));
 }

@@ -1,0 +1,2 @@
+export { type ReqmeterAsyncOptions, type ReqmeterDynamicModule, ReqmeterModule } from './module.js';
+export { Named } from './named.js';

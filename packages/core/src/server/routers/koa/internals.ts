@@ -1,0 +1,28 @@
+import type { IncomingMessage } from 'node:http';
+
+// The parts of Koa that naming a route needs. Core has no dependency, so they are spelt out here.
+
+/** Koa's `next`. */
+export type Next = () => Promise<unknown>;
+
+/** Koa's middleware. */
+export type Middleware = (ctx: Context, next: Next) => unknown;
+
+/** A Koa app. */
+export interface App {
+  /** What every `ctx` of the app inherits from. */
+  readonly context: { onerror(this: Context, error: Error): unknown };
+  readonly middleware: Middleware[];
+}
+
+/** Koa's `ctx`. */
+export interface Context {
+  readonly app: App;
+  readonly req: IncomingMessage;
+  readonly method: string;
+  readonly path: string;
+  readonly originalUrl: string;
+  readonly status: number;
+  readonly body: unknown;
+  readonly respond?: boolean;
+}

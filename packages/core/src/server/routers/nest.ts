@@ -1,0 +1,50 @@
+import { patchMethod } from '../../kit/patch.js';
+import { requireUnbundled } from '../../kit/peers.js';
+import { trackedRequestOf } from '../tracked-request.js';
+
+// Nest catches every error itself, and offers it to the app's filters through one method. Listening there displaces no
+// filter, as one of ours would.
+
+interface Host {
+  getArgByIndex(index: number): { method?: string; originalUrl?: string; url?: string } | undefined;
+}
+
+/** The exports of `@nestjs/core/exceptions/exceptions-handler.js`. */
+export interface NestExceptions {
+  readonly ExceptionsHandler: { readonly prototype: object };
+}
+
+const COUNTED = Symbol.for('reqmeter.nest.counted');
+
+function count(error: unknown, host: Host): void {
+  const req = host.getArgByIndex(0);
+  if (typeof req !== 'object' || req === null) return;
+  // How Nest answers a request that no route has, which is no error on any other framework.
+  const isNoRoute = (error as Error | undefined)?.message === `Cannot ${req.method} ${req.originalUrl ?? req.url}`;
+  if (!isNoRoute) trackedRequestOf(req)?.fail(error);
+}
+
+/** Counts the errors of Nest's middleware, guards, pipes and handlers, for requests that are instrumented. */
+export function countNestErrors({ ExceptionsHandler: { prototype } }: NestExceptions): void {
+  if (COUNTED in prototype) return;
+  Object.defineProperty(prototype, COUNTED, { value: true });
+  patchMethod<unknown, [unknown, Host]>(prototype, 'next', (original, self, args) => {
+    try {
+      count(...args);
+    } catch {
+      // An error that goes uncounted is better than one that is not answered.
+    }
+    return original.apply(self, args);
+  });
+}
+
+/** Does the same for the Nest that the app has loaded, if it has. */
+export function recognizeNest(): void {
+  // Nest 12 is ES modules, and nothing lists those that are loaded. Every Nest app loads reflect-metadata.
+  if (!('getOwnMetadata' in Reflect)) return;
+  try {
+    countNestErrors(requireUnbundled('@nestjs/core/exceptions/exceptions-handler.js') as NestExceptions);
+  } catch {
+    // It is some other user of reflect-metadata.
+  }
+}

@@ -1,0 +1,119 @@
+// Public apps, as npm has them, under the preload. Needs the npm registry.
+import { execFileSync } from 'node:child_process';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, expect, test } from 'vitest';
+import { errorsOf } from '../attach/support.js';
+import { run } from '../packaging/apps.js';
+import { scratchFolder } from '../support/processes.js';
+import { APPS, compare, SECRET } from './compare.js';
+
+const bin = (name: string) => join(APPS, 'node_modules/.bin', name);
+const json = (body: unknown, headers = {}) => ({
+  headers: { 'content-type': 'application/json', ...headers },
+  body: typeof body === 'string' ? body : JSON.stringify(body),
+});
+
+beforeAll(() => run(APPS, 'npm', 'ci', '--include=dev', '--ignore-scripts', '--prefer-offline'), 300_000);
+
+test('json-server', async () => {
+  function launch(port: number) {
+    const cwd = scratchFolder();
+    writeFileSync(
+      join(cwd, 'db.json'),
+      JSON.stringify({ posts: [{ id: 1 }], comments: [{ id: 1, postId: 1 }], profile: {} }),
+    );
+    return {
+      cwd,
+      env: { NODE_ENV: 'production' },
+      args: [bin('json-server'), 'db.json', '--quiet', '--host', '127.0.0.1', '--port', String(port)],
+    };
+  }
+  const app = await compare({ launch }, [
+    ['GET /posts/1', '/posts/:id'],
+    [`GET /posts?token=${SECRET}`, '/posts'],
+    ['GET /posts/99', '/posts/:id'],
+    ['POST /posts', '/posts', json({ password: SECRET })],
+    ['PATCH /posts/2', '/posts/:id', json({ title: 'a' })],
+    ['GET /posts/1/comments', '/comments'],
+    ['GET /profile', '/profile'],
+    ['GET /db', '/db'],
+    ['DELETE /comments/1', '/comments/:id'],
+    ['GET /nothing/here', 'unmatched'],
+    ['GET /', 'unmatched'],
+    ['POST /posts', 'unmatched', json(`{"password": ${SECRET}}`)],
+  ]);
+  expect(await errorsOf(app)).toEqual(['unmatched SyntaxError']);
+});
+
+test('Verdaccio', async () => {
+  function launch(port: number) {
+    const cwd = scratchFolder();
+    const config = {
+      storage: './storage',
+      auth: { htpasswd: { file: './htpasswd' } },
+      uplinks: {},
+      packages: { '**': { access: '$all', publish: '$authenticated' } },
+      log: { type: 'stdout', level: 'fatal' },
+    };
+    writeFileSync(join(cwd, 'config.yaml'), JSON.stringify(config));
+    return { cwd, args: [bin('verdaccio'), '--config', 'config.yaml', '--listen', `127.0.0.1:${port}`] };
+  }
+  const login = { authorization: `Basic ${btoa(`ada:${SECRET}`)}` };
+  const tarball = { 'left-1.0.0.tgz': { content_type: 'application/octet-stream', data: btoa('contents'), length: 8 } };
+  const dist = { tarball: 'http://app.test/left/-/left-1.0.0.tgz' };
+  const manifest = {
+    name: 'left',
+    'dist-tags': { latest: '1.0.0' },
+    versions: { '1.0.0': { name: 'left', version: '1.0.0', dist } },
+    _attachments: tarball,
+  };
+  const varying = /\\"(token|_rev)\\": ?\\"[^\\]*|\d{4}-[\d-]+T[\d:.]+Z|"(etag|x-ratelimit-reset)":"(\\"|[^"])*"/g;
+  const app = await compare({ launch, varying }, [
+    ['GET /-/ping', '/-/ping'],
+    [
+      'PUT /-/user/org.couchdb.user:ada',
+      '/-/user/:org_couchdb_user/:_rev?/:revision?',
+      json({ name: 'ada', password: SECRET }),
+    ],
+    ['PUT /left', '/:package/:_rev?/:revision?', json(manifest)],
+    ['PUT /left', '/:package/:_rev?/:revision?', json(manifest, login)],
+    ['GET /left', '/:package/:version?'],
+    ['GET /@scope%2fmissing', '/:package/:version?'],
+    ['GET /left/-/left-1.0.0.tgz', '/:package/-/:filename'],
+    ['GET /-/whoami', '/-/whoami', { headers: login }],
+    [`DELETE /-/user/token/${SECRET}`, '/-/user/token/*', { headers: login }],
+  ]);
+  expect(await errorsOf(app)).not.toContainEqual(expect.stringMatching(/ping|whoami|filename/));
+});
+
+test('next start', async () => {
+  const cwd = join(APPS, 'next-app');
+  const env = { NEXT_TELEMETRY_DISABLED: '1', NODE_ENV: 'production' };
+  execFileSync(process.execPath, [bin('next'), 'build'], { cwd, env: { ...process.env, ...env } });
+  const chunk = readdirSync(join(cwd, '.next/static/chunks')).find((file) => file.endsWith('.js'));
+  const launch = (port: number) => ({
+    cwd,
+    env,
+    args: [bin('next'), 'start', '--hostname', '127.0.0.1', '--port', String(port)],
+  });
+  const app = await compare({ launch }, [
+    ['GET /api/orders/broken', '/api/orders/[id]'],
+    ['GET /', '/'],
+    [`GET /blog/hello?token=${SECRET}`, '/blog/[slug]'],
+    ['GET /blog/missing', '/blog/[slug]'],
+    ['GET /blog/broken', '/blog/[slug]'],
+    ['GET /api/orders/7', '/api/orders/[id]'],
+    ['GET /api/old/7', '/api/old/[id]'],
+    ['GET /api/old/broken', '/api/old/[id]'],
+    [`GET /_next/static/chunks/${chunk}`, '/_next/static/*'],
+    ['GET /_next/image?url=nothing', '/_next/image'],
+    ['GET /robots.txt', 'unmatched'],
+    ['GET /nowhere', 'unmatched'],
+  ]);
+  expect(await errorsOf(app)).toEqual([
+    '/api/orders/[id] RangeError',
+    '/blog/[slug] TypeError',
+    '/api/old/[id] SyntaxError',
+  ]);
+});
