@@ -2,13 +2,20 @@
 // Run nothing else meanwhile. All the suites together take about 17 minutes.
 import { parseArgs } from 'node:util';
 import { checkOptions, rule } from 'reqmeter/kit';
-import { calls, scrapes } from './meter/suites.js';
+import { breakdown, calls, scrapes } from './meter/suites.js';
 import { FRAMEWORKS } from './requests/apps.js';
 import { type Choices, memory, requests, routes, SINKS } from './requests/suites.js';
 import { PINNED } from './support/processes.js';
 import { describeMachine } from './support/report.js';
 
-const SUITES: Record<string, (choices: Choices) => Promise<void>> = { requests, routes, calls, scrapes, memory };
+const SUITES: Record<string, (choices: Choices) => Promise<void>> = {
+  requests,
+  routes,
+  calls,
+  breakdown,
+  scrapes,
+  memory,
+};
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,

@@ -1,5 +1,6 @@
 import { ask, compile, startMeasured, stop } from '../support/processes.js';
 import { median, printTable, withSpread } from '../support/report.js';
+import type { BreakdownCost } from './breakdown.js';
 import type { CallCost, CallName } from './calls.js';
 import type { ScrapeCost } from './scrapes.js';
 
@@ -52,4 +53,18 @@ export async function scrapes(): Promise<void> {
   }
   console.log('Histogram series with three tags and 14 buckets.\n');
   printTable(['Series', 'Library', 'Scrape, ms', 'Longest hold of the event loop, ms', 'Bytes per series'], rows);
+}
+
+/** What `breakdown` adds to a request and to each call that it charges. */
+export async function breakdown(): Promise<void> {
+  const { perRequest, perCall, perCallWhenOff } = await run<BreakdownCost>(compile('meter/breakdown.ts'));
+  console.log('CPU nanoseconds that breakdown adds, with the Prometheus sink.\n');
+  printTable(
+    ['For', 'Cost'],
+    [
+      ['A request with two parts of one call each', withSpread(perRequest, 0)],
+      ['Each further call', withSpread(perCall, 0)],
+      ['A timePart with breakdown off', withSpread(perCallWhenOff, 0)],
+    ],
+  );
 }

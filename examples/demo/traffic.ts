@@ -14,6 +14,7 @@ const ORDER: Visit = { method: 'POST', path: '/orders' };
 const BAD_ORDER: Visit = { method: 'POST', path: '/orders?card=expired' };
 const REPORT: Visit = { method: 'GET', path: '/reports/2026-11' };
 const ABANDONED: Visit = { ...REPORT, patienceMs: 250 };
+const CART: Visit = { method: 'GET', path: '/cart' };
 
 const TOUR = [
   { title: 'A request that calls an upstream service: one ID throughout', visit: PRODUCT, last: 'product.status2xx' },
@@ -22,6 +23,7 @@ const TOUR = [
     visit: MISSING,
     last: 'get_unmatched.status4xx',
   },
+  { title: 'A slow request, and why: one call for each of 40 items', visit: CART, last: 'cart.status2xx' },
   { title: 'A handler that throws', visit: BAD_ORDER, last: 'order.status5xx' },
   { title: 'A client that gives up', visit: ABANDONED, last: 'get_reports_month.status499' },
 ];
@@ -29,7 +31,8 @@ const TOUR = [
 /** Visits, each with its share of the background traffic. */
 const MIX: readonly Visit[] = (
   [
-    [PRODUCT, 70],
+    [PRODUCT, 68],
+    [CART, 2],
     [ORDER, 20],
     [MISSING, 4],
     [BAD_ORDER, 3],

@@ -15,6 +15,7 @@ function styled(style: 'bold' | 'dim' | 'cyan', text: string): string {
 export class Transcript {
   /** Off once background traffic begins, since StatsD lines do not say which request they are from. */
   showsMetrics = true;
+  private lastMetric: string | undefined;
   private readonly lines = new EventEmitter();
 
   heading(text: string): void {
@@ -27,15 +28,22 @@ export class Transcript {
 
   /** An `accessLog` function for one service. */
   logOf(service: string): (entry: AccessLogEntry) => void {
-    return ({ requestId, method, path, route, status, aborted, durationMs, error }) => {
+    return ({ requestId, method, path, route, status, aborted, durationMs, error, parts = {} }) => {
       if (requestId.startsWith(BACKGROUND_ID)) return;
       const outcome = [status, aborted && 'aborted', `${durationMs.toFixed(1)} ms`, `route=${route}`, error];
       this.print(`${service} log`, `${method} ${path} ${outcome.filter(Boolean).join(' ')}`, requestId);
+      const spent = Object.entries(parts).map(
+        ([name, { ms, calls }]) => `${name} ${ms.toFixed(1)} ms in ${calls} ${calls === 1 ? 'call' : 'calls'}`,
+      );
+      if (spent.length > 0) this.print('time spent', spent.join(', '));
     };
   }
 
   metric(line: string): void {
-    if (this.showsMetrics) this.print('statsd', line);
+    const [name] = line.split(':');
+    // Forty calls would fill the screen with one metric.
+    if (this.showsMetrics && name !== this.lastMetric) this.print('statsd', line);
+    this.lastMetric = name;
     this.lines.emit(line);
   }
 

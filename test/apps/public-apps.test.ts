@@ -1,11 +1,13 @@
 // Public apps, as npm has them, under the preload. Needs the npm registry.
 import { execFileSync } from 'node:child_process';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, expect, test } from 'vitest';
-import { errorsOf } from '../attach/support.js';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { CLI, errorsOf, printed, recorded, scrape } from '../attach/support.js';
 import { run } from '../packaging/apps.js';
-import { scratchFolder } from '../support/processes.js';
+import { ROOT, scratchFolder, start } from '../support/processes.js';
+import { freePort } from '../support/servers.js';
+import { refusingPort } from '../support/statsd.js';
 import { APPS, compare, SECRET } from './compare.js';
 
 const bin = (name: string) => join(APPS, 'node_modules/.bin', name);
@@ -116,4 +118,45 @@ test('next start', async () => {
     '/blog/[slug] TypeError',
     '/api/old/[id] SyntaxError',
   ]);
+});
+
+test('next dev: getMeter() is one meter across bundles and a hot reload', async () => {
+  const cwd = join(APPS, '.cache/next-dev');
+  rmSync(cwd, { recursive: true, force: true });
+  for (const part of ['dist', 'package.json'])
+    cpSync(join(ROOT, part), join(cwd, 'node_modules/reqmeter', part), { recursive: true });
+  function writeRoute(name: string, step: number) {
+    mkdirSync(join(cwd, 'app', name), { recursive: true });
+    const source = `import { getMeter } from 'reqmeter/register';
+      export function GET(request) {
+        if (!request.url.includes('peek')) getMeter().increment('orders', ${step});
+        return new Response('${step}');
+      }`;
+    writeFileSync(join(cwd, 'app', name, 'route.js'), source);
+  }
+  for (const name of ['a', 'b']) writeRoute(name, 1);
+  writeFileSync(join(cwd, 'package.json'), '{}');
+  const port = await freePort();
+  // Next asks the registry for its latest version, and has no setting to stop that.
+  const env = {
+    NEXT_TELEMETRY_DISABLED: '1',
+    NODE_ENV: 'development',
+    npm_config_registry: `http://127.0.0.1:${await refusingPort('tcp')}/`,
+  };
+  const command = [bin('next'), 'dev', '--hostname', '127.0.0.1', '--port', String(port)];
+  const app = start(process.execPath, [CLI, 'run', '--prometheus', '0', '--', process.execPath, ...command], {
+    cwd,
+    env,
+  });
+  onTestFinished(async () => void (await app.stop('SIGTERM')));
+  await printed(app, /(Ready) in/);
+  const get = async (path: string) => (await fetch(`http://127.0.0.1:${port}${path}`)).text();
+
+  expect([await get('/a'), await get('/b')]).toEqual(['1', '1']);
+  writeRoute('a', 10);
+  await expect.poll(() => get('/a?peek'), { timeout: 60_000, interval: 200 }).toBe('10');
+  await get('/a');
+  expect((await scrape(app)).total('orders_total')).toBe(12);
+  expect(await recorded(app)).toMatchObject({ 'GET /b 200': 1 });
+  expect((app.stdout + app.stderr).match(/reqmeter.*/g)).toEqual([expect.stringContaining('metrics at')]);
 });

@@ -64,6 +64,7 @@ test('a server span follows the conventions, and its trace ID reaches the logs',
     'server.address': '::1',
     'server.port': 8080,
     'client.address': '127.0.0.1',
+    'network.peer.address': '127.0.0.1',
     'user_agent.original': 'probe',
     'network.protocol.version': '1.1',
   });
@@ -283,4 +284,24 @@ test.each([false, true])('a long tracestate loses whole entries, long ones first
     entries(14, 30).join(),
     entries(32, 1).join(),
   ]);
+});
+
+test.each([
+  [true, ['https', 'shop.example', 443, '203.0.113.7', '127.0.0.1']],
+  [false, ['http', 'test', 80, '127.0.0.1', '127.0.0.1']],
+])('with trustProxy %s, a span has the scheme, host and client of %j', async (trustProxy, expected) => {
+  const [ended, { points }] = [startTracing(), startMetrics()];
+  const app = await serve(byStatus, { spans: true, trustProxy });
+  const headers = {
+    host: 'test',
+    'x-forwarded-proto': 'https',
+    'x-forwarded-host': 'shop.example',
+    'x-forwarded-for': '203.0.113.7',
+  };
+  await app.send('/status/200', { headers });
+  const [{ attributes }] = await ended(1);
+  const names = ['url.scheme', 'server.address', 'server.port', 'client.address', 'network.peer.address'];
+  expect(names.map((name) => attributes[name])).toEqual(expected);
+  expect(await points('http.server.request.duration')).toMatchObject([{ attributes: { 'url.scheme': expected[0] } }]);
+  expect(await points('http.server.active_requests')).toMatchObject([{ value: 0 }]);
 });

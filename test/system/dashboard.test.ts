@@ -1,7 +1,8 @@
 import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 import axe from 'axe-core';
 import type { Browser } from 'playwright-core';
-import { collectRuntimeMetrics, createMeter, getContext, wrap } from 'reqmeter';
+import { collectRuntimeMetrics, createMeter, getContext, timePart, wrap } from 'reqmeter';
 import { dashboard } from 'reqmeter/dashboard';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { launchBrowser, openPage } from '../support/browser.js';
@@ -211,3 +212,54 @@ test('asks for nothing while paused, and at once when resumed', async () => {
   await page.getByRole('button', { name: 'Paused' }).click();
   expect(await page.evaluate('calls')).toBeGreaterThan(0);
 });
+
+test.each([1280, 360])(
+  'at %i pixels, a slow request opens to its parts, and a route shows its average and operations',
+  async (width) => {
+    const board = dashboard({ authorize: () => true, slowMs: 20 });
+    const meter = createMeter({ service: 'shop', sinks: [board] });
+    onTestFinished(() => meter.close());
+    async function app(req, res) {
+      if (req.url.startsWith('/ops')) return board.handler(req, res);
+      const isCart = req.url.startsWith('/cart');
+      Object.assign(
+        getContext(),
+        isCart
+          ? { route: '/graphql', operation: 'CustomerCart' }
+          : { route: '/organisations/:organisation/subscriptions/:id' },
+      );
+      for (let query = 0; query < (isCart ? 40 : 0); query++) await timePart('db', () => sleep(1));
+      await timePart(isCart ? MARKUP : 'cache', () => sleep(2));
+      res.end();
+    }
+    const { url } = await listen(createServer(wrap(app, { meter, breakdown: true })));
+    for (const path of ['/other', '/cart']) await (await fetch(url + path)).text();
+    const page = await visit(`${url}/ops`, { viewport: { width, height: 900 } });
+
+    const row = page.locator('#requests tr', { hasText: '/cart' });
+    expect(await row.locator('.time-bar').isVisible()).toBe(false);
+    await row.locator('summary').click();
+    expect(await texts(row, '.time-legend li')).toEqual(
+      [/^db .* 40 calls$/, /^<img .* 1 call$/, /^the app itself /].map((text) => expect.stringMatching(text)),
+    );
+    expect(await texts(row, '.many')).toEqual(['40 calls']);
+    expect(await texts(page, '#time-spent li')).toHaveLength(4);
+    await page.getByRole('button', { name: 'CustomerCart' }).click();
+    await expect.poll(() => texts(page, '#time-spent li'), PATIENT).toHaveLength(3);
+
+    const brokenWords = await page.locator('#routes .path').evaluateAll(
+      (codes) =>
+        codes
+          .flatMap((code) => [...code.childNodes])
+          .filter((node) => {
+            const range = document.createRange();
+            range.selectNode(node);
+            return (
+              node.nodeType === Node.TEXT_NODE && new Set([...range.getClientRects()].map(({ top }) => top)).size > 1
+            );
+          }).length,
+    );
+    expect([brokenWords, await page.evaluate(() => document.documentElement.scrollWidth)]).toEqual([0, width]);
+    expect(await violationsOn(page)).toEqual([]);
+  },
+);

@@ -100,7 +100,11 @@ describe('behind nginx', () => {
 
     const ids = [];
     for (const { from, offered, expected } of cases) {
-      const headers = { 'X-Forwarded-For': '203.0.113.7', ...(offered !== undefined && { 'X-Request-ID': offered }) };
+      const headers = {
+        'X-Forwarded-For': '203.0.113.7',
+        'X-Request-Start': `${Date.now() - 50_000}`,
+        ...(offered !== undefined && { 'X-Request-ID': offered }),
+      };
       const response = await call(nginx.port, { localAddress: from, headers });
       expect(response).toEqual({ status: 200, body: 'hello', id: expect.stringMatching(expected) });
       ids.push(response.id);
@@ -111,6 +115,7 @@ describe('behind nginx', () => {
     await expect
       .poll(() => jsonLines(app.stdout))
       .toMatchObject(ids.map((requestId, at) => ({ requestId, route: '/users/:id', clientAddress: cases[at].from })));
+    for (const { parts } of jsonLines(app.stdout)) expect(parts.queue.ms).toSatisfy((ms) => ms >= 0 && ms < 30_000);
   });
 
   test("the app's 404 and nginx's own 502 carry the logged ID", async () => {

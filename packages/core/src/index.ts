@@ -9,6 +9,7 @@ export {
   logFields,
   runWithRequestId,
 } from './context/ambient.js';
+export { timePart } from './context/charging.js';
 export type { RequestContext } from './context/context.js';
 export * from './deprecated.js';
 export { ReqmeterError } from './kit/errors.js';

@@ -1,11 +1,14 @@
 // `reqmeter/kit`: for those who write a sink or an adapter, reqmeter's own packages included. See docs/kit.md.
 
+export { type Charge, chargeTo, restoreContextIn } from './context/charging.js';
 export { runAsOwnCalls } from './context/own-calls.js';
 export { Backoff } from './kit/backoff.js';
+export { listenTo } from './kit/channels.js';
 export { describeThrown, errorType, messageOf, reasonOf, show } from './kit/describe.js';
 export { parseJson } from './kit/files/json.js';
 export { readTextFile } from './kit/files/text-file.js';
 export { DEFAULT_PORTS } from './kit/http.js';
+export { loadedModules } from './kit/loaded.js';
 export { NameSuggester } from './kit/nearest-name.js';
 export { OncePerMinute } from './kit/once-per-minute.js';
 export { checkOptions, invalidOption, isRecord, type OptionRule, type OptionRules, rule } from './kit/options.js';
@@ -15,7 +18,7 @@ export { setRequestHeader } from './kit/request-headers.js';
 export { timers } from './kit/timers.js';
 export { oneAtATime, within } from './kit/waiting.js';
 export { countSample } from './meter/buckets.js';
-export type { Exchange } from './meter/exchange.js';
+export type { Breakdown, Exchange, Forwarded, PartTime } from './meter/exchange.js';
 export { CLIENT_LEFT, HTTP_METRICS, httpSideOf, KNOWN_METHODS } from './meter/http-definitions.js';
 export { sinkHostFor } from './meter/meter.js';
 export { MemberWindow, type RecentMembers } from './meter/recent-members.js';

@@ -29,6 +29,7 @@ function putFirst(app: Record<symbol, { onRequest?: unknown[] } | undefined>, ho
 /** Starts following a request of either platform, wherever it has got to. */
 export function enter(instrumentation: Instrumentation, req: PlatformRequest, res: PlatformResponse): TrackedRequest {
   const request = instrumentation.enter(req.raw ?? req, res.raw ?? res);
+  request.frameworkRequest = req;
   if (req.routeOptions) request.matched = fastifyRoute(req.method ?? '', req.routeOptions.url);
   else expressRouting.follow(request, req, res);
   return request;

@@ -1,3 +1,4 @@
+import type { Charge } from '../context/charging.js';
 import type { Context } from '../context/context.js';
 import { contextStore } from '../context/store.js';
 import type { CallSpan, OutgoingCall, PendingHeaders } from '../meter/tracer.js';
@@ -24,6 +25,7 @@ export class Call implements OutgoingCall {
   private readonly setUps: SetUps;
   private readonly startedAt = performance.now();
   private span: CallSpan | undefined;
+  private charge: Charge | undefined;
   private ended = false;
 
   constructor(setUps: SetUps, client: OutgoingCall['client'], method: string, destination: Destination) {
@@ -48,6 +50,7 @@ export class Call implements OutgoingCall {
   /** Starts the span, if a sink traces, and adds the headers that the destination may have. */
   start(headers: PendingHeaders): void {
     const { context, setUps } = this;
+    this.charge = context?.parts?.begin('http', 1);
     this.span = setUps.startSpan(this, context?.span);
     if ((context === undefined && this.span === undefined) || !setUps.forwardsTo(this)) return;
     if (context && !headers.has(context.idHeader)) headers.add(context.idHeader, context.requestId);
@@ -66,6 +69,7 @@ export class Call implements OutgoingCall {
     this.ended = true;
     const durationMs = performance.now() - this.startedAt;
     this.errorType = errorType;
+    this.charge?.end();
     try {
       this.setUps.record(this, durationMs);
       this.span?.end();

@@ -1,4 +1,6 @@
 import { Agent } from 'node:http';
+import { chargers } from '../context/charging.js';
+import { createReport } from '../kit/faults.js';
 import { sharedState } from '../kit/shared-state.js';
 import { hookNodeClient } from './node-client.js';
 import { type SetUp, SetUps } from './set-ups.js';
@@ -43,3 +45,9 @@ export function addSetUp(setUp: SetUp): () => void {
     if (hooks.setUps.all.length === 0) stop(hooks);
   };
 }
+
+// A breakdown has outgoing calls in it even if the app never asks for them to be measured.
+chargers.startHttp = () => {
+  chargers.startHttp = undefined;
+  addSetUp({ metrics: undefined, forwardsTo: () => false, report: createReport() });
+};

@@ -1,5 +1,6 @@
 import type { RequestSpan } from '../meter/tracer.js';
 import type { Tags } from '../meter/types.js';
+import type { TimeParts } from './time-parts.js';
 
 /** What reqmeter knows about the current request or job, and what the app can add to it. */
 export interface RequestContext {
@@ -44,6 +45,8 @@ export class Context implements RequestContext {
   traceId: string | undefined;
   /** It outlives the request, as the parent of the calls that background work makes. */
   span: RequestSpan | undefined;
+  /** Only with `breakdown`. */
+  parts: TimeParts | undefined;
   /** `fields` and `tags`, or `undefined` if the app has not asked for them. */
   ownFields: Record<string, unknown> | undefined;
   ownTags: Record<string, Tags[string]> | undefined;

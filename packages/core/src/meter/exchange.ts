@@ -13,4 +13,31 @@ export interface Exchange {
   readonly path: string;
   /** The class of the error that was thrown, if one was. */
   readonly errorType: string | undefined;
+  /** For a request with `breakdown`, where its time went. */
+  readonly breakdown?: Breakdown | undefined;
+  /** For a request that came through a trusted proxy, what that says of it. Known once the request has ended. */
+  readonly forwarded?: Forwarded | undefined;
+}
+
+/** The time that a request spent on one kind of work. */
+export interface PartTime {
+  readonly name: string;
+  /** Calls that overlap count their time once. */
+  readonly ms: number;
+  readonly calls: number;
+}
+
+/** Where a request's time went. */
+export interface Breakdown {
+  readonly parts: readonly PartTime[];
+  /** The time in which any part was running. The rest of the duration is the app's own. */
+  readonly chargedMs: number;
+}
+
+/** A request as the client made it, before any proxy. */
+export interface Forwarded {
+  readonly clientAddress: string | undefined;
+  readonly scheme: 'http' | 'https' | undefined;
+  /** With its port, if it has one. It is the client's text. */
+  readonly host: string | undefined;
 }

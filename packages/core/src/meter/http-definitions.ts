@@ -15,7 +15,10 @@ const SIZE_BUCKETS: readonly number[] = [100, 1000, 10_000, 100_000, 1_000_000, 
 
 /** The metrics of incoming requests and outgoing calls. Sinks translate these names and their tags into their own conventions. */
 export const HTTP_METRICS: Readonly<
-  Record<'duration' | 'requests' | 'active' | 'errors' | 'requestSize' | 'responseSize' | 'clientDuration', Definition>
+  Record<
+    'duration' | 'requests' | 'active' | 'errors' | 'requestSize' | 'responseSize' | 'partDuration' | 'clientDuration',
+    Definition
+  >
 > = {
   duration: {
     name: 'http.server.request.duration',
@@ -40,6 +43,13 @@ export const HTTP_METRICS: Readonly<
     unit: 'By',
     help: 'Size of HTTP server response bodies.',
     buckets: SIZE_BUCKETS,
+  },
+  partDuration: {
+    name: 'http.server.request.part.duration',
+    type: 'timing',
+    unit: 'ms',
+    help: 'Time that HTTP server requests spent on each kind of work.',
+    buckets: DURATION_BUCKETS,
   },
   clientDuration: {
     name: 'http.client.request.duration',

@@ -1,14 +1,16 @@
 import { show } from '../kit/describe.js';
 import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
+import { BoundedNames } from './bounded-names.js';
 import { httpSideOf } from './http-definitions.js';
 import { Metric, type MetricHome } from './metric.js';
-import { Operations } from './operations.js';
 import type { Definition, Sink } from './sink.js';
 import { SinkSet } from './sink-set.js';
 import { type MeterStats, sumDeliveries } from './stats.js';
 import type { TagMap } from './tags.js';
 import type { MetricType } from './types.js';
+
+const MAX_PART_NAMES = 32;
 
 /** A meter's options, with defaults filled in. */
 export interface RegistrySettings {
@@ -30,7 +32,8 @@ export class Registry implements MetricHome {
   /** At most one entry per metric. */
   private readonly warnedOfOverflow = new Set<string>();
   private invalid = 0;
-  readonly operations: Operations;
+  readonly operations: BoundedNames;
+  readonly parts: BoundedNames;
   private readonly maxMetrics: number;
   /** At most `maxMetrics` names. StatsD lets one name be both a counter and a timer, so each holds a list. */
   private readonly metrics = new Map<string, Metric[]>();
@@ -41,7 +44,12 @@ export class Registry implements MetricHome {
     this.tags = settings.tags;
     this.maxSeries = settings.maxSeries;
     this.maxMetrics = settings.maxMetrics;
-    this.operations = new Operations(settings.maxOperations, settings.report);
+    this.operations = new BoundedNames(
+      settings.maxOperations,
+      `maxOperations (${settings.maxOperations}) operations`,
+      settings.report,
+    );
+    this.parts = new BoundedNames(MAX_PART_NAMES, `${MAX_PART_NAMES} names of parts`, settings.report);
     this.report = settings.report;
     this.sinks = new SinkSet(settings.sinks, settings.report);
   }

@@ -45,6 +45,8 @@ function requestEndings(name: string, tags: TagValues): string[] | undefined {
       return ['count', `status${tags.status ?? ''}.count`, `${outcomeWord(tags)}.count`];
     case HTTP_METRICS.errors.name:
       return ['errors.count'];
+    case HTTP_METRICS.partDuration.name:
+      return [`part.${toSegment(tags.part ?? 'other')}`];
     case HTTP_METRICS.requestSize.name:
       return ['request_size'];
     case HTTP_METRICS.responseSize.name:

@@ -1,6 +1,6 @@
 import type { Context } from '../context/context.js';
 import { type NodeRequest, pathOf, schemeOf } from '../kit/http.js';
-import type { Exchange } from '../meter/exchange.js';
+import type { Breakdown, Exchange, Forwarded } from '../meter/exchange.js';
 import { withoutPathSecrets } from './secret-path.js';
 
 /** The facts of one incoming request, as sinks see them. A sink that keeps one does not keep the request. */
@@ -18,6 +18,7 @@ export class RequestExchange implements Exchange {
   /** True if the response is an event stream, whose duration is how long the client listened. */
   isStream = false;
   errorType: string | undefined;
+  forwarded: Forwarded | undefined;
 
   constructor(req: NodeRequest & { originalUrl?: string }, context: Context) {
     this.context = context;
@@ -37,6 +38,10 @@ export class RequestExchange implements Exchange {
 
   get spanId(): string | undefined {
     return this.context.spanId;
+  }
+
+  get breakdown(): Breakdown | undefined {
+    return this.context.parts;
   }
 
   get path(): string {

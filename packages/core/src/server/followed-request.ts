@@ -1,8 +1,11 @@
 import { performance } from 'node:perf_hooks';
+import { chargers } from '../context/charging.js';
 import { Context, type OpenRequest } from '../context/context.js';
 import { contextStore } from '../context/store.js';
+import { TimeParts } from '../context/time-parts.js';
 import { errorType, isError, messageOf } from '../kit/describe.js';
 import { ReqmeterError } from '../kit/errors.js';
+import { runCallback } from '../kit/faults.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
 import type { SinkSet } from '../meter/sink-set.js';
 import { RequestExchange } from './exchange.js';
@@ -11,6 +14,7 @@ import { type Gauges, moveBetweenGauges } from './in-flight.js';
 import { forgetOpen, noteOpen, type Unfinished } from './open-requests.js';
 import { PassedRoute } from './passed-route.js';
 import type { Plan } from './plan.js';
+import { reviewProxies } from './proxy/review.js';
 import { publish, recordOn } from './publish.js';
 import { ResponseObserver } from './response/observer.js';
 import { ContextView, type RouteSource, type TrackedRequest } from './tracked-request.js';
@@ -27,6 +31,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   response: ResponseObserver | undefined;
   appRequest: unknown;
   appResponse: unknown;
+  frameworkRequest: unknown;
   plan: Plan;
   offeredId: string | undefined;
   sentHeader: string | string[] | undefined;
@@ -136,15 +141,17 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
 
   end(status: number, aborted: boolean): void {
     if (this.hasEnded) return;
-    const durationMs = performance.now() - this.startedAt;
+    const now = performance.now();
     forgetOpen(this);
     this.response?.stop();
     try {
       this.beforeAnswer(status);
       this.setOutcome(status, aborted);
       this.moveTo(undefined);
+      this.context.parts?.close(now);
       this.context.release();
-      contextStore().run(this.context, publish, this, durationMs);
+      if (this.plan.needsOrigin) this.reviewProxies();
+      contextStore().run(this.context, publish, this, now - this.startedAt);
     } catch (cause) {
       this.reportInternal(cause);
     }
@@ -176,10 +183,23 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     exchange.aborted = false;
   }
 
+  /** What `Server-Timing` says of the request so far. */
+  serverTiming(): string {
+    const now = performance.now();
+    const parts = this.plan.settings.breakdown ? this.context.parts : undefined;
+    if (parts) this.reviewProxies();
+    return `${parts?.serverTiming(now) ?? ''}total;dur=${(now - this.startedAt).toFixed(1)}`;
+  }
+
   /** Reports what should never happen, so that it does not reach the app. */
   reportInternal(cause: unknown): void {
     const message = `Could not instrument a request: ${messageOf(cause)}`;
     this.plan.report(new ReqmeterError('ERR_REQMETER_INTERNAL', message, { cause }));
+  }
+
+  /** This can run the app's own test for proxies, which must not cost the request its record. */
+  private reviewProxies(): void {
+    runCallback('trust proxy', this.plan.report, reviewProxies, this);
   }
 
   private answeringRoute(): string | undefined {
@@ -217,7 +237,11 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     this.moveTo(plan.activeGauges(exchange.method));
     if (plan.countsBytes) response.countBytes();
     // Read now: a closed socket no longer knows its peer.
-    if (plan.settings.accessLog) exchange.remoteAddress ??= req.socket?.remoteAddress;
+    if (plan.needsOrigin) exchange.remoteAddress ??= req.socket?.remoteAddress;
+    if (plan.timesParts && context.parts === undefined) {
+      context.parts = new TimeParts();
+      chargers.startHttp?.();
+    }
     if (plan.tracer && context.span === undefined && this.gauges?.length) {
       context.span = plan.tracer.startRequest(req, exchange);
       context.traceId ??= context.span?.traceId;

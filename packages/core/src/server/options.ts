@@ -2,6 +2,7 @@ import type { NodeRequest, NodeResponse } from '../kit/http.js';
 import { type OptionRule, type OptionRules, rule } from '../kit/options.js';
 import type { Meter, Tags } from '../meter/types.js';
 import { ACCESS_LOG_RULE, type AccessLogOption } from './log/access-log.js';
+import { TRUST_PROXY_RULE, type TrustProxy } from './proxy/trust.js';
 
 /** How a request gets its ID. */
 export interface RequestIdOptions<Req = NodeRequest> {
@@ -37,12 +38,19 @@ export interface InstrumentOptions<Req = NodeRequest, Res = NodeResponse, EarlyR
   tags?: Tags | ((req: Req, res: Res) => Tags | undefined);
   /** Overrides the route template. A function is called when the request ends. Default: the framework's template. */
   route?: string | ((req: Req, res: Res) => string | undefined);
-  /** `true` for JSON lines on stdout, a function that takes each entry, or a format and stream. Default: `false`. */
+  /** `true` for JSON lines on stdout, a format, a function that takes each entry, or options. Default: `false`. */
   accessLog?: AccessLogOption;
   /** Records request and response body sizes. Default: `false`. */
   sizes?: boolean;
   /** Adds a `Server-Timing` header with the time until the response headers. Default: `false`. */
   serverTiming?: boolean;
+  /** Shows where each request's time went, in the log, `Server-Timing` and a metric. Default: `false`. */
+  breakdown?: boolean;
+  /**
+   * The proxies whose `X-Forwarded-*` and `X-Request-Start` headers are believed: all or none, a number of hops, or
+   * address ranges. Default: the framework's own setting, or else none.
+   */
+  trustProxy?: TrustProxy;
   /** The methods that are tag values; others become `_OTHER`. Default: those of RFC 9110, PATCH and QUERY. */
   knownMethods?: readonly string[];
 }
@@ -74,5 +82,7 @@ export const INSTRUMENT_RULES: OptionRules = {
   accessLog: ACCESS_LOG_RULE,
   sizes: rule.boolean,
   serverTiming: rule.boolean,
+  breakdown: rule.boolean,
+  trustProxy: TRUST_PROXY_RULE,
   knownMethods: rule.listOf(TOKEN_RULE),
 };

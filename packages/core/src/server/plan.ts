@@ -26,6 +26,9 @@ export class Plan {
   readonly tracer: Tracer | undefined;
   readonly report: Report;
   readonly countsBytes: boolean;
+  readonly timesParts: boolean;
+  /** True if anything will show where the request came from. */
+  readonly needsOrigin: boolean;
   private readonly meters: readonly RequestMetrics[];
   private readonly layers: readonly Layer[];
   private readonly successors = new WeakMap<Layer, Plan>();
@@ -48,6 +51,8 @@ export class Plan {
     this.tracer = this.measured.flatMap((meter) => meter.scope.registry.sinks.all).find((sink) => sink.tracer)?.tracer;
     this.report = layer.scope?.registry.report ?? previous?.report ?? layer.report;
     this.countsBytes = this.settings.accessLog !== undefined || this.measured.some((meter) => meter.settings.sizes);
+    this.timesParts = this.settings.breakdown || this.measured.some((meter) => meter.settings.breakdown);
+    this.needsOrigin = this.settings.accessLog !== undefined || this.timesParts || this.tracer !== undefined;
   }
 
   /** The in-flight gauges for a request, one for each meter that is recording. */

@@ -2,6 +2,7 @@ import type { Context } from '../context/context.js';
 import { describeThrown } from '../kit/describe.js';
 import { runSyncCallback } from '../kit/faults.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import type { Breakdown } from '../meter/exchange.js';
 import { clip } from '../meter/tags.js';
 import { type AccessLogEntry, ENTRY_KEYS } from './log/entry.js';
 import type { Plan } from './plan.js';
@@ -28,6 +29,14 @@ function routeOf(request: Ended, option: Settings['route']): string | undefined 
   return typeof route === 'string' && route !== '' ? route : request.context.route;
 }
 
+function toMicroseconds(ms: number): number {
+  return Math.round(ms * 1000) / 1000;
+}
+
+function partsOf({ parts }: Breakdown): AccessLogEntry['parts'] {
+  return Object.fromEntries(parts.map(({ name, ms, calls }) => [name, { ms: toMicroseconds(ms), calls }]));
+}
+
 function entryFor(request: Ended, route: string, durationMs: number): AccessLogEntry {
   const { exchange, context } = request;
   const { errorType, status } = exchange;
@@ -41,8 +50,9 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
     name: context.name,
     status,
     aborted: exchange.aborted,
-    durationMs: Math.round(durationMs * 1000) / 1000,
+    durationMs: toMicroseconds(durationMs),
     remoteAddress: exchange.remoteAddress,
+    clientAddress: exchange.forwarded?.clientAddress ?? exchange.remoteAddress,
   };
   const sizes = request.response?.sizes;
   if (sizes) entry.bytes = sizes.response(status);
@@ -51,10 +61,11 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
     entry.error = errorType === '_OTHER' ? message : `${errorType}: ${message}`;
   }
   if (traceId !== undefined) entry.traceId = traceId;
+  if (context.operation) entry.operation = clip(String(context.operation));
+  if (context.parts && request.plan.settings.breakdown) entry.parts = partsOf(context.parts);
   for (const key in ownFields) {
     if (!ENTRY_KEYS.includes(key)) entry[key] = ownFields[key];
   }
-  if (context.operation) entry.operation = clip(String(context.operation));
   return entry;
 }
 
@@ -90,9 +101,9 @@ export function publish(request: Ended, durationMs: number): void {
       ignored: !measured,
     });
   }
-  if (logged && settings.accessLog) {
+  if (logged && settings.accessLog && settings.accessLog.keeps?.(exchange, durationMs) !== false) {
     const entry = entryFor(request, route ?? UNMATCHED, durationMs);
-    const behind = settings.accessLog(entry, request.req, request.response?.res as NodeResponse, plan.report);
+    const behind = settings.accessLog.write(entry, request.req, request.response?.res as NodeResponse, plan.report);
     if (behind) for (const { scope } of plan.measured) scope.registry.sinks.logs.add(behind);
   }
 }

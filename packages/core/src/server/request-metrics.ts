@@ -25,6 +25,8 @@ interface RequestSeries {
   readonly requests: LiveSeries;
   readonly requestSize: LiveSeries | undefined;
   readonly responseSize: LiveSeries | undefined;
+  /** By the part's tag, of which a meter has few. */
+  parts: Map<string, LiveSeries> | undefined;
 }
 
 /** Records the requests of one plan, and so of one route name, on one meter. It finds each series by its raw values. */
@@ -82,6 +84,31 @@ export class RequestMetrics {
       series.responseSize?.record(sizes.response(status), sampleRate, exchange);
     }
     if (exchange.errorType !== undefined) this.errors(exchange, route, tags).record(1, sampleRate, exchange);
+    if (this.settings.breakdown && !exchange.isStream) this.recordParts(series, exchange, route, tags);
+  }
+
+  private recordParts(series: RequestSeries, request: RequestExchange, route: string, tags: Tags | undefined): void {
+    for (const { name, ms } of request.breakdown?.parts ?? []) {
+      const part = series.parts?.get(name) ?? this.bindPart(series, request, route, tags, name);
+      part.record(ms, this.scope.sampleRate, request);
+    }
+  }
+
+  private bindPart(
+    series: RequestSeries,
+    request: RequestExchange,
+    route: string,
+    tags: Tags | undefined,
+    name: string,
+  ): LiveSeries {
+    const part = this.scope.registry.parts.tagFor(name);
+    const bound = this.seriesFor(
+      HTTP_METRICS.partDuration,
+      ...this.describe(request, route, tags, new Map([['part', part]])),
+    );
+    series.parts ??= new Map();
+    series.parts.set(part, bound);
+    return bound;
   }
 
   private bindActive(method: string): readonly [LiveSeries] {
@@ -136,6 +163,7 @@ export class RequestMetrics {
       requests: this.seriesFor(HTTP_METRICS.requests, ...described),
       requestSize: sizes ? this.seriesFor(HTTP_METRICS.requestSize, ...described) : undefined,
       responseSize: sizes ? this.seriesFor(HTTP_METRICS.responseSize, ...described) : undefined,
+      parts: undefined,
     };
     if (!series.duration.overflow) this.requestSeries.store([route, this.methodTag(method), outcome], tags, series);
     return series;

@@ -3,6 +3,7 @@ import { KNOWN_METHODS } from '../meter/http-definitions.js';
 import type { Tags } from '../meter/types.js';
 import { type AccessLog, createAccessLog } from './log/access-log.js';
 import type { InstrumentOptions } from './options.js';
+import { compileTrust, type Trust } from './proxy/trust.js';
 
 /** Options as core sees them: it passes the framework's objects to callbacks without looking inside. */
 export type OpaqueOptions = InstrumentOptions<unknown, unknown>;
@@ -24,6 +25,9 @@ export interface Settings {
   readonly accessLog: AccessLog | undefined;
   readonly sizes: boolean;
   readonly serverTiming: boolean;
+  readonly breakdown: boolean;
+  /** `undefined` to ask the framework. */
+  readonly trustProxy: Trust | undefined;
   readonly knownMethods: ReadonlySet<string>;
 }
 
@@ -41,12 +45,14 @@ export const DEFAULT_SETTINGS: Settings = {
   accessLog: undefined,
   sizes: false,
   serverTiming: false,
+  breakdown: false,
+  trustProxy: undefined,
   knownMethods: KNOWN_METHODS,
 };
 
 /** The settings that checked options set, and no others. */
 export function overridesOf(options: OpaqueOptions): Partial<Settings> {
-  const { requestId = {}, tags, accessLog, knownMethods } = options;
+  const { requestId = {}, tags, accessLog, knownMethods, trustProxy } = options;
   const given = {
     idHeader: requestId.header,
     idHeaderKey: requestId.header?.toLowerCase(),
@@ -58,6 +64,8 @@ export function overridesOf(options: OpaqueOptions): Partial<Settings> {
     route: options.route,
     sizes: options.sizes,
     serverTiming: options.serverTiming,
+    breakdown: options.breakdown,
+    trustProxy: trustProxy === undefined ? undefined : compileTrust(trustProxy),
     knownMethods: knownMethods && new Set(knownMethods),
   } satisfies Partial<Settings>;
   const overrides = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));

@@ -16,6 +16,8 @@ export interface TrackedRequest extends RequestContext {
   appRequest: unknown;
   /** The framework's response, for the same callbacks. Default: Node's. */
   appResponse: unknown;
+  /** The framework's request where that is not `appRequest`, for its proxy setting. Default: none. */
+  frameworkRequest: unknown;
   /** The name and options now in force, as a token for `restore`. */
   checkpoint(): object;
   /** Takes back the name and options of a route that passed the request on. The ID stays. */

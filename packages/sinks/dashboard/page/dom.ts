@@ -19,6 +19,14 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
   return created;
 }
 
+/** A path or an operation that wraps between its words. Only a word that could not fit a phone breaks within. */
+export function pathCode(text: string, className = ''): HTMLElement {
+  const words = text
+    .split(/(?<=.)(?=[/.])|(?<=[-_])|(?<=[a-z])(?=[A-Z])/)
+    .flatMap((word) => word.match(/.{1,14}/gsu) ?? []);
+  return element('code', `path ${className}`, ...words.flatMap((word) => [word, element('wbr')]));
+}
+
 /** A new button. */
 export function button(className: string, onClick: () => void, ...children: (Node | string)[]): HTMLButtonElement {
   const created = element('button', className, ...children);

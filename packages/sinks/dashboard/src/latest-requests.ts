@@ -1,10 +1,15 @@
-import type { Exchange, Series } from '@reqmeter/core/kit';
-import type { NotableRequest, RequestKind } from './overview/types.js';
+import type { Breakdown, Exchange, Series } from '@reqmeter/core/kit';
+import type { NotableRequest, RequestKind, TimeSpent } from './overview/types.js';
 import { copyOf } from './text.js';
 
 /** Each kind has a list of its own, so that a scanner's 404s cannot push out a rare 500. */
 const KEPT_PER_KIND = 100;
 const MAX_TEXT_LENGTH = 255;
+
+function timeSpentBy({ parts, chargedMs }: Breakdown, durationMs: number): TimeSpent {
+  const copies = parts.map(({ name, ms, calls }) => ({ name: copyOf(name), ms, calls }));
+  return { parts: copies.sort((a, b) => b.ms - a.ms), ownMs: Math.max(0, durationMs - chargedMs) };
+}
 
 /** The latest requests that failed, were slow or got a 4xx status. */
 export class LatestRequests {
@@ -52,6 +57,7 @@ export class LatestRequests {
         aborted,
         durationMs,
         errorType: exchange.errorType && copyOf(exchange.errorType, MAX_TEXT_LENGTH),
+        timeSpent: exchange.breakdown && timeSpentBy(exchange.breakdown, durationMs),
       });
     };
   }

@@ -16,6 +16,11 @@ const FLAGS: Readonly<Record<string, readonly [value: string, meaning: string]>>
   ignore: ['<paths>', 'Paths to leave out, with commas'],
   'id-header': ['<name>', 'Default: X-Request-ID'],
   'trust-id': ['<true|false>', "Keeps a client's request ID. Default: true"],
+  'trust-proxy': [
+    '<proxies>',
+    "true, false, a number of hops, or ranges with commas. Default: the framework's setting",
+  ],
+  breakdown: ['<true|false>', "Shows where each request's time went. Default: true"],
 };
 
 /** The help of `reqmeter run`. */
@@ -51,7 +56,8 @@ export function readRunArguments(args: readonly string[]): RunRequest | 'help' {
       const meant = new NameSuggester().nearest(flag, Object.keys(FLAGS));
       throw usageError(`There is no flag --${flag}.${meant ? ` Did you mean --${meant}?` : ''}`);
     }
-    const value = joined ?? (rest[0]?.startsWith('--') ? undefined : rest.shift());
+    const isSwitch = FLAGS[flag]?.[0] === '<true|false>';
+    const value = joined ?? (rest[0]?.startsWith('--') ? (isSwitch ? 'true' : undefined) : rest.shift());
     if (value === undefined) throw usageError(`--${flag} needs a value: ${FLAGS[flag]?.[0]}`);
     variables[`REQMETER_${flag.toUpperCase().replaceAll('-', '_')}`] = value;
   }

@@ -18,6 +18,7 @@ async function freePort(): Promise<number> {
 
 async function environmentFor({ variables }: RunRequest): Promise<NodeJS.ProcessEnv> {
   const env = { ...process.env, ...variables };
+  env.REQMETER_BREAKDOWN ||= 'true';
   if (!OUTPUTS.some((name) => env[`REQMETER_${name}`]?.trim())) env.REQMETER_DASHBOARD = String(await freePort());
   // By its path, since the app need not have installed reqmeter. `--import` would change how Node loads the app itself.
   const preload = createRequire(import.meta.url).resolve('@reqmeter/register');

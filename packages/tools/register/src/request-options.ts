@@ -17,11 +17,18 @@ function toIgnoreRule(path: string): string | RegExp {
   return isPrefix ? new RegExp(`^${path.slice(0, -1).replace(/\W/g, '\\$&')}`) : path;
 }
 
+function toProxies(text: string): InstrumentOptions['trustProxy'] {
+  if (/^\d+$/.test(text)) return Number(text);
+  return /^(true|false)$/i.test(text) ? toBoolean(text) : toList(text);
+}
+
 /** The options that the environment gives to requests. */
 export function requestOptions(): InstrumentOptions {
   return {
     ...optionsFrom('ACCESS_LOG', (format) => ({ accessLog: { format } })),
     ...optionsFrom('IGNORE', (text) => ({ ignore: toList(text).map(toIgnoreRule) })),
+    ...optionsFrom('TRUST_PROXY', (text) => ({ trustProxy: toProxies(text) })),
+    breakdown: read('BREAKDOWN', toBoolean),
     requestId: {
       ...optionsFrom('ID_HEADER', (header) => ({ requestId: { header } }))?.requestId,
       trust: read('TRUST_ID', toBoolean),

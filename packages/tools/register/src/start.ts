@@ -1,5 +1,6 @@
 import { collectRuntimeMetrics, createMeter, instrumentOutgoing, type Meter } from '@reqmeter/core';
 import { createInstrumentation, instrumentEveryServer, messageOf } from '@reqmeter/core/kit';
+import { instrumentDatabases } from '@reqmeter/databases';
 import { DashboardPort } from './dashboard-port.js';
 import { isOwnServer, say } from './own-port.js';
 import { pushSinks } from './push-sinks.js';
@@ -43,6 +44,7 @@ export function start(): Meter {
       if (sinks.length === 0 && !options.accessLog) say(NO_OUTPUT);
       collectRuntimeMetrics(meter);
       instrumentOutgoing({ meter, forwardTo });
+      if (options.breakdown) instrumentDatabases({ meter });
     } catch (error) {
       say(`could not start measuring: ${messageOf(error)}`);
     }

@@ -18,6 +18,8 @@ export const SETTINGS = [
   'IGNORE',
   'ID_HEADER',
   'TRUST_ID',
+  'TRUST_PROXY',
+  'BREAKDOWN',
 ] as const;
 
 /** The name of a setting. */

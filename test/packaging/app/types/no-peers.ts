@@ -1,5 +1,6 @@
 import { createServer } from 'node:http';
-import { instrumentServer } from 'reqmeter';
+import { instrumentServer, timePart } from 'reqmeter';
+import { instrumentDatabases } from 'reqmeter/databases';
 import { Named, ReqmeterModule } from 'reqmeter/nest';
 import { apolloOperations, trpcOperations } from 'reqmeter/operations';
 import { getMeter } from 'reqmeter/register';
@@ -14,3 +15,7 @@ Named('home') satisfies MethodDecorator;
 
 apolloOperations().requestDidStart satisfies () => Promise<object>;
 trpcOperations()({ ctx: {}, path: 'a', next: async () => 1 }) satisfies Promise<number>;
+
+instrumentDatabases({ meter: getMeter() }) satisfies () => void;
+timePart('render', () => 1) satisfies number;
+timePart('render', async () => 1) satisfies Promise<number>;

@@ -4,6 +4,7 @@ import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import { type OptionRule, rule } from '../../kit/options.js';
 import type { AccessLogEntry } from './entry.js';
 import { compileFormat, FORMAT_RULE, type LogFormat } from './formats.js';
+import { createSampler, type Sampler } from './sampling.js';
 import { LineWriter } from './writer.js';
 
 /** Where and how access log lines are written. */
@@ -12,25 +13,43 @@ export interface AccessLogOptions {
   format?: string;
   /** Takes each line, with its line break. Default: `process.stdout`. */
   stream?: { write(line: string): unknown };
+  /** The share of ordinary requests to log, chosen by their ID. Failed and slow ones are always logged. Default: 1. */
+  sample?: number;
+  /** A request that takes this long is slow. Default: 1000. */
+  slowMs?: number;
 }
 
 /** The `accessLog` option. */
-export type AccessLogOption = boolean | AccessLogOptions | ((entry: AccessLogEntry) => void);
+export type AccessLogOption = boolean | string | AccessLogOptions | ((entry: AccessLogEntry) => void);
 
-/** Writes one entry, and returns the writer if that has fallen behind. Never throws. */
-export type AccessLog = (
-  entry: AccessLogEntry,
-  req: NodeRequest,
-  res: NodeResponse,
-  report: Report,
-) => LineWriter | undefined;
+/** One access log. */
+export interface AccessLog {
+  /** `undefined` if every request is logged. */
+  readonly keeps: Sampler | undefined;
+  /** Writes one entry, and returns the writer if that has fallen behind. Never throws. */
+  write(entry: AccessLogEntry, req: NodeRequest, res: NodeResponse, report: Report): LineWriter | undefined;
+}
+
+const FORMAT: OptionRule = {
+  expected: FORMAT_RULE,
+  test: (value) => typeof value === 'string' && compileFormat(value) !== undefined,
+};
 
 /** What the `accessLog` option accepts. */
 export const ACCESS_LOG_RULE: OptionRule = rule.either(
   rule.boolean,
   rule.callback,
+  FORMAT,
   rule.object({
-    format: { expected: FORMAT_RULE, test: (value) => typeof value === 'string' && compileFormat(value) !== undefined },
+    format: FORMAT,
+    sample: {
+      expected: 'a number from 0 to 1',
+      test: (value) => typeof value === 'number' && value >= 0 && value <= 1,
+    },
+    slowMs: {
+      expected: 'a number of milliseconds, 0 or more',
+      test: (value) => typeof value === 'number' && value >= 0,
+    },
     stream: {
       expected: 'an object with a write method',
       test: (value) => typeof (value as Partial<Writable> | null)?.write === 'function',
@@ -41,13 +60,26 @@ export const ACCESS_LOG_RULE: OptionRule = rule.either(
 /** The writer for a checked `accessLog` option, or `undefined` if it is off. */
 export function createAccessLog(option: AccessLogOption): AccessLog | undefined {
   if (option === false) return undefined;
-  if (typeof option === 'function')
-    return (entry, _req, _res, report) => void runCallback('accessLog', report, option, entry);
-  const { format = 'json', stream = process.stdout } = option === true ? {} : option;
+  if (typeof option === 'function') {
+    return {
+      keeps: undefined,
+      write: (entry, _req, _res, report) => void runCallback('accessLog', report, option, entry),
+    };
+  }
+  const given = typeof option === 'string' ? { format: option } : option;
+  const {
+    format = 'json',
+    stream = process.stdout,
+    sample = 1,
+    slowMs = 1000,
+  }: AccessLogOptions = given === true ? {} : given;
   const render = compileFormat(format) as LogFormat;
   const writer = LineWriter.of(stream as Writable);
-  return (entry, req, res, report) => {
-    writer.write(`${render(entry, req, res)}\n`, report);
-    return writer.isBehind ? writer : undefined;
+  return {
+    keeps: sample < 1 ? createSampler(sample, slowMs) : undefined,
+    write(entry, req, res, report) {
+      writer.write(`${render(entry, req, res)}\n`, report);
+      return writer.isBehind ? writer : undefined;
+    },
   };
 }

@@ -15,13 +15,16 @@ export interface AccessLogEntry {
   durationMs: number;
   /** The address of the peer, which behind a proxy is the proxy's. */
   remoteAddress: string | undefined;
+  /** The client's address as trusted proxies give it, or else the peer's. */
+  clientAddress?: string | undefined;
+  /** With `breakdown`, the time and the number of calls of each part that the request had. */
+  parts?: Record<string, { ms: number; calls: number }>;
   /** The size of the response body. */
   bytes?: number;
   /** The class and message of what the app threw. */
   error?: string;
   traceId?: string;
-  /** The request's operation, if it has one. Otherwise a field of that name is kept. */
-  operation?: unknown;
+  operation?: string;
   [field: string]: unknown;
 }
 
@@ -41,3 +44,6 @@ export const ENTRY_KEYS: readonly string[] = [
   'error',
   'traceId',
 ];
+
+/** The other keys that a template can name. Apps had fields of these names first, so such a field is kept. */
+export const LATER_KEYS: readonly string[] = ['clientAddress', 'operation', 'parts'];

@@ -1,6 +1,6 @@
 import { show } from '../../kit/describe.js';
 import type { NodeRequest, NodeResponse } from '../../kit/http.js';
-import { type AccessLogEntry, ENTRY_KEYS } from './entry.js';
+import { type AccessLogEntry, ENTRY_KEYS, LATER_KEYS } from './entry.js';
 
 /** Renders an entry as one line, without the line break. */
 export type LogFormat = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => string;
@@ -8,7 +8,7 @@ export type LogFormat = (entry: AccessLogEntry, req: NodeRequest, res: NodeRespo
 type Token = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => unknown;
 
 const COMBINED =
-  ':remoteAddress - - [:clfTime] ":method :path HTTP/:httpVersion" :status :bytes ' +
+  ':clientAddress - - [:clfTime] ":method :path HTTP/:httpVersion" :status :bytes ' +
   '":referer" ":req[user-agent]" :requestId';
 
 const TOKEN = /:([a-zA-Z]+)(?:\[([^\]]+)\])?/g;
@@ -17,8 +17,8 @@ const UNSAFE_BARE = /[\p{Cc}\s"\\]/gu;
 
 /** Completes "It must be ..." for the `format` option. */
 export const FORMAT_RULE: string =
-  `'json', 'combined' or a one-line template with any of ${ENTRY_KEYS.map((key) => `:${key}`).join(' ')} ` +
-  ':operation :clfTime :httpVersion :referer :req[header] :res[header] :field[name]';
+  `'json', 'combined' or a one-line template with any of ${[...ENTRY_KEYS, ...LATER_KEYS].map((key) => `:${key}`).join(' ')} ` +
+  ':clfTime :httpVersion :referer :req[header] :res[header] :field[name]';
 
 function escapeCharacter(character: string): string {
   const code = character.charCodeAt(0);
@@ -63,7 +63,7 @@ function tokenFor(name: string, argument: string | undefined): Token | undefined
   if (argument === undefined) {
     if (name === 'httpVersion') return (_entry, req) => req.httpVersion;
     if (name === 'referer') return (_entry, req) => withoutSecrets(req.headers?.referer);
-    return ENTRY_KEYS.includes(name) || name === 'operation' ? (entry) => entry[name] : undefined;
+    return ENTRY_KEYS.includes(name) || LATER_KEYS.includes(name) ? (entry) => entry[name] : undefined;
   }
   const header = argument.toLowerCase();
   if (name === 'req') return (_entry, req) => req.headers?.[header];

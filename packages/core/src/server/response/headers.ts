@@ -52,10 +52,9 @@ export function withHeader(
   return all;
 }
 
-/** Adds an entry to `Server-Timing`, after the app's own. Returns the argument to pass on to `writeHead`. */
-export function withServerTiming(res: NodeResponse, headers: HeadersArgument, elapsedMs: number): HeadersArgument {
+/** Adds entries to `Server-Timing`, after the app's own. Returns the argument to pass on to `writeHead`. */
+export function withServerTiming(res: NodeResponse, headers: HeadersArgument, entry: string): HeadersArgument {
   const key = 'server-timing';
-  const entry = `total;dur=${elapsedMs.toFixed(1)}`;
   const after = (existing: unknown): string => [existing, entry].flat().join(', ');
 
   if (Array.isArray(headers) && listHas(headers, key)) {

@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { performance } from 'node:perf_hooks';
 import type { Context } from '../../context/context.js';
 import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import type { Plan } from '../plan.js';
@@ -17,7 +16,7 @@ export interface ResponseOwner extends EndListener {
   readonly context: Context;
   readonly exchange: { isStream: boolean };
   readonly plan: Plan;
-  readonly startedAt: number;
+  serverTiming(): string;
   beforeAnswer(status: number): void;
   reportInternal(cause: unknown): void;
 }
@@ -89,7 +88,7 @@ export class ResponseObserver implements Interceptor {
       owner.exchange.isStream = isEventStream(headerAboutToGo(res, headers, 'content-type'));
       const { echoId, idHeader, idHeaderKey, serverTiming } = owner.plan.settings;
       if (echoId) all = withHeader(res, all, idHeader, idHeaderKey, owner.context.requestId);
-      if (serverTiming) all = withServerTiming(res, all, performance.now() - owner.startedAt);
+      if (serverTiming) all = withServerTiming(res, all, owner.serverTiming());
     } catch (cause) {
       // `headersSent` cannot be asked first: @fastify/express makes it true before they are. A second `writeHead` is the
       // app's mistake, and Node is about to tell it so.

@@ -23,8 +23,10 @@ export function fastifyRoute(method: string, url: string | undefined): string | 
   return (url === '*' || url === '/*') && method === 'OPTIONS' ? undefined : url;
 }
 
-function nameRoute({ raw, method, routeOptions }: FastifyRouted): void {
+function nameRoute(routed: FastifyRouted): void {
+  const { raw, method, routeOptions } = routed;
   recognize(raw, (request) => {
+    request.frameworkRequest = routed;
     request.matched = fastifyRoute(method, routeOptions.url) ?? request.matched;
   });
 }

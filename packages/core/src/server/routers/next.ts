@@ -1,7 +1,7 @@
 import Module from 'node:module';
 import { contextStore } from '../../context/store.js';
+import { loadedModules } from '../../kit/loaded.js';
 import { beforeMethod } from '../../kit/patch.js';
-import { loadedModules } from './loaded.js';
 
 // None of this is documented. What a version of Next lacks costs the route or the error count, and nothing else.
 

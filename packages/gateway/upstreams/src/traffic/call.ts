@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import { chargeTo } from '@reqmeter/core/kit';
 import type { Dispatcher } from 'undici';
 import type { HeaderValues } from '../options.js';
 import type { Member } from './balancer.js';
@@ -19,6 +20,8 @@ export class Call implements Dispatcher.DispatchHandler {
   /** On a reused connection, undici calls back in the context of the request that opened it. */
   private readonly scope = new AsyncResource('reqmeter.upstream');
   private readonly startedAt = performance.now();
+  /** Covers the waits too. Each attempt is counted as a call where undici makes it. */
+  private readonly charge = chargeTo('http', 0);
   /** The last of these has the request now. */
   private readonly tried: Member[] = [];
   /** Set once the current attempt has begun to write. */
@@ -161,6 +164,7 @@ export class Call implements Dispatcher.DispatchHandler {
   private finish(): number {
     this.over = true;
     if (this.request.body instanceof StreamedBody) this.request.body.close();
+    this.charge?.end();
     return performance.now() - this.startedAt;
   }
 }

@@ -1,8 +1,9 @@
 import type { NotableRequest, Overview } from '../../src/overview/types.js';
-import { element, find, keyedList, setText, type View } from '../dom.js';
+import { element, find, keyedList, pathCode, setText, type View } from '../dom.js';
 import { clock, milliseconds } from '../format.js';
 import { copyButton } from '../widgets/copy-button.js';
 import { pager } from '../widgets/pager.js';
+import { timeBar } from '../widgets/time-bar.js';
 
 function searchTextOf({ requestId, traceId, method, path, route, status, aborted, errorType }: NotableRequest): string {
   return [requestId, traceId, method, path, route, status, aborted ? 'aborted' : '', errorType].join(' ').toLowerCase();
@@ -18,10 +19,14 @@ function rowView(request: NotableRequest, slowMs: number): View<NotableRequest> 
   const { time, status, aborted, method, path, errorType, durationMs, requestId, traceId } = request;
   const when = element('td', 'when muted', clock(time));
   when.title = new Date(time).toString();
-  const what = element('td', 'what', element('span', 'method', method), ' ', element('code', '', path));
+  const what = element('td', 'what', element('span', 'method', method), ' ', pathCode(path));
   what.title = `Route: ${request.route}`;
   const cause = aborted ? 'client left' : errorType;
   if (cause) what.append(element('span', 'tag', cause));
+  if (request.timeSpent) {
+    const summary = element('summary', '', ...Array.from(what.childNodes));
+    what.append(element('details', '', summary, timeBar(request.timeSpent)));
+  }
   const id = element('code', 'id', requestId);
   if (traceId) id.title = `Trace: ${traceId}`;
   const root = element(

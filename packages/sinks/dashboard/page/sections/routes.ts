@@ -1,5 +1,5 @@
 import type { Overview, RequestTotals, RouteRow } from '../../src/overview/types.js';
-import { button, element, find, keyedList, setText, type View } from '../dom.js';
+import { button, element, find, keyedList, pathCode, setText, type View } from '../dom.js';
 import { count, type Format, milliseconds, orDash, percent, rate } from '../format.js';
 import { pager } from '../widgets/pager.js';
 
@@ -39,8 +39,8 @@ function compare(a: Row, b: Row, key: SortKey): number {
 function rowView(row: Row, onChoose: (row: Row) => void): View<ShownRow> {
   const label =
     row.operation === undefined
-      ? [element('span', 'method', row.method), ' ', element('code', '', row.route)]
-      : [element('code', 'operation', row.operation)];
+      ? [element('span', 'method', row.method), ' ', pathCode(row.route)]
+      : [pathCode(row.operation, 'operation')];
   const title = element(
     'th',
     '',

@@ -3,6 +3,7 @@ import { find, setText } from '../dom.js';
 import { age, count, milliseconds, orDash, percent, rate } from '../format.js';
 import { Chart } from '../widgets/chart.js';
 import { facts } from '../widgets/facts.js';
+import { timeBar } from '../widgets/time-bar.js';
 
 const HEIGHT = 190;
 
@@ -28,6 +29,8 @@ export function trafficSection(): (overview: Overview) => void {
       { label: 'p95', value: orDash(totals.p95, milliseconds), note: '5% are slower' },
       { label: 'p99', value: orDash(totals.p99, milliseconds), note: `slowest ${orDash(totals.max, milliseconds)}` },
     ]);
+    find('#time-spent').hidden = !traffic.timeSpent;
+    find('#time-spent-bar').replaceChildren(traffic.timeSpent ? timeBar(traffic.timeSpent) : '');
     setText(requests.caption, 'by status class');
     setText(latency.caption, `in steps of ${age(stepMs)}`);
     requests.draw(times, traffic.statuses);

@@ -62,7 +62,8 @@ export function plotOptions(look: Look, tones: readonly string[], width: number,
     width,
     height: look.height,
     ms: 1,
-    padding: [8, 12, 0, 0],
+    // Room on the right for half of a time label, which is centred on its tick.
+    padding: [8, 26, 0, 0],
     legend: { show: false },
     cursor: { y: false, drag: { x: false, y: false }, points: look.stacked ? { show: false } : { size: 7 } },
     scales: {

@@ -13,7 +13,12 @@ import { describeTraffic } from './traffic.js';
 import type { Overview, RangeName } from './types.js';
 
 /** The traffic charts say it better, so these are drawn only when searched for. */
-const TRAFFIC_METRICS = [REQUEST_DURATION, HTTP_METRICS.requests.name, HTTP_METRICS.active.name];
+const TRAFFIC_METRICS = [
+  REQUEST_DURATION,
+  HTTP_METRICS.requests.name,
+  HTTP_METRICS.active.name,
+  HTTP_METRICS.partDuration.name,
+];
 
 /** What a dashboard knows. */
 export interface Sources {
@@ -32,6 +37,7 @@ export async function overview(sources: Sources, parameters: URLSearchParams): P
 
   const timeline = new Timeline(history, range, startedAt);
   const durations = history.catalog.find(REQUEST_DURATION, 'timing');
+  const parts = history.catalog.find(HTTP_METRICS.partDuration.name, 'timing');
   const custom = history.catalog.metrics.filter(({ name }) =>
     search ? name.toLowerCase().includes(search) : !TRAFFIC_METRICS.includes(name) && !isRuntimeMetric(name),
   );
@@ -43,7 +49,7 @@ export async function overview(sources: Sources, parameters: URLSearchParams): P
     hasTraffic: durations !== undefined,
     stepMs: timeline.grid.stepMs,
     times: timeline.times,
-    ...(await describeTraffic(durations?.series ?? [], filter, timeline)),
+    ...(await describeTraffic(durations?.series ?? [], parts?.series ?? [], filter, timeline)),
     slowMs: latest.slowMs,
     requests: latest.list(),
     runtime: await describeRuntime(history.catalog, timeline),

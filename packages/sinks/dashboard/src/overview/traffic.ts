@@ -1,7 +1,7 @@
 import { type KnownSeries, tagsOf } from '../history/catalog.js';
 import { matches, type TagFilter } from '../query/tag-filter.js';
 import type { Timeline } from './timeline.js';
-import type { Line, OperationRow, RequestTotals, RouteRow, Traffic } from './types.js';
+import type { Line, OperationRow, RequestTotals, RouteRow, TimeSpent, Traffic } from './types.js';
 
 interface Tagged {
   readonly series: KnownSeries;
@@ -70,9 +70,28 @@ async function routeRows(all: readonly Tagged[], timeline: Timeline): Promise<Ro
   return rows;
 }
 
+/** Parts of different names can overlap, and then this leaves the app less than its due. */
+async function averageTimeSpent(
+  requests: readonly Tagged[],
+  parts: readonly Tagged[],
+  timeline: Timeline,
+): Promise<TimeSpent | undefined> {
+  const { count, sum } = await timeline.scanner.total(withoutStreams(requests));
+  const averages: { name: string; ms: number }[] = [];
+  for (const [name, tagged] of groupBy(parts, (tags) => tags.part ?? 'other')) {
+    const total = await timeline.scanner.total(seriesOf(tagged));
+    if (count > 0 && total.count > 0) averages.push({ name, ms: total.sum / count });
+  }
+  if (averages.length === 0) return undefined;
+  // The wait in a proxy's queue comes before the duration starts.
+  const chargedMs = averages.reduce((all, { name, ms }) => all + (name === 'queue' ? 0 : ms), 0);
+  return { parts: averages.sort((a, b) => b.ms - a.ms), ownMs: Math.max(0, sum / count - chargedMs) };
+}
+
 /** The charts for the requests that pass `filter`, and a row for every route. */
 export async function describeTraffic(
   durations: readonly KnownSeries[],
+  parts: readonly KnownSeries[],
   filter: TagFilter,
   timeline: Timeline,
 ): Promise<{ traffic: Traffic; routes: RouteRow[] }> {
@@ -85,5 +104,9 @@ export async function describeTraffic(
   }
   const totals = await totalsOf(chosen, timeline);
   const latency = await timeline.percentiles(withoutStreams(chosen));
-  return { traffic: { totals, statuses, latency }, routes: await routeRows(all, timeline) };
+  const chosenParts = parts
+    .map((series) => ({ series, tags: tagsOf(series) }))
+    .filter(({ tags }) => matches(filter, tags));
+  const timeSpent = await averageTimeSpent(chosen, chosenParts, timeline);
+  return { traffic: { totals, statuses, latency, timeSpent }, routes: await routeRows(all, timeline) };
 }

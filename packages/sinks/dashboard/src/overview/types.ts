@@ -41,6 +41,16 @@ export interface Traffic {
   /** Requests a second, in one line for each status class. */
   readonly statuses: readonly Line[];
   readonly latency: readonly Line[];
+  /** For the average request. Missing if none has a part. */
+  readonly timeSpent?: TimeSpent | undefined;
+}
+
+/** Where the time of a request went. */
+export interface TimeSpent {
+  /** The longest first. An average has no count of calls. */
+  readonly parts: readonly { readonly name: string; readonly ms: number; readonly calls?: number }[];
+  /** The time in no part. */
+  readonly ownMs: number;
 }
 
 /** Why a request was kept: it failed, it was slow, or it got a 4xx status. The first that applies counts. */
@@ -61,6 +71,8 @@ export interface NotableRequest {
   readonly aborted: boolean;
   readonly durationMs: number;
   readonly errorType: string | undefined;
+  /** Only with `breakdown`. */
+  readonly timeSpent?: TimeSpent | undefined;
 }
 
 /** A runtime or custom metric over time. */

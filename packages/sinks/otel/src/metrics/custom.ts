@@ -88,8 +88,14 @@ const RECORDERS: Readonly<Record<MetricType, (binding: Binding) => Recorder>> = 
   set,
 };
 
+/** Tags are text, and the conventions want a database's port as a number. */
+function attributesOf({ name, tags }: Series): Attributes {
+  const port = name === 'db.client.operation.duration' ? tags['server.port'] : undefined;
+  return port === undefined ? tags : { ...tags, 'server.port': Number(port) };
+}
+
 /** Binds a series of the app's own. Its tags are its attributes. */
 export function bindCustom(series: Series, instruments: Instruments): Recorder {
-  const attributes = series.overflow ? OVERFLOW_ATTRIBUTES : series.tags;
+  const attributes = series.overflow ? OVERFLOW_ATTRIBUTES : attributesOf(series);
   return RECORDERS[series.type]({ series, name: instruments.nameFor(series), attributes, instruments });
 }

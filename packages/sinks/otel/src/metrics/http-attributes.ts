@@ -85,6 +85,8 @@ export function attributeCache(
   return (exchange) => {
     let { method } = series.tags;
     if (methods && exchange) method = methods.has(exchange.method) ? exchange.method : '_OTHER';
-    return find(method, exchange?.scheme, exchange?.httpVersion, exchange?.errorType);
+    // A request in flight must leave the series that it entered, and its proxy is known only at its end.
+    const forwarded = series.type === 'gauge' ? undefined : exchange?.forwarded;
+    return find(method, forwarded?.scheme ?? exchange?.scheme, exchange?.httpVersion, exchange?.errorType);
   };
 }

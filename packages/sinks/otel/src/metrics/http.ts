@@ -21,7 +21,7 @@ function histogram(series: Series, instruments: Instruments, { methods, isTimedE
   const attributesOf = attributeCache(series, translate, methods);
   const current = instruments.histogram(series.name, series);
   const divisor = divisorOf(series);
-  const isDuration = series.type === 'timing';
+  const isDuration = series.type === 'timing' && series.name !== HTTP_METRICS.partDuration.name;
   return {
     record(value, _sampleRate, exchange) {
       if (isDuration && exchange && isTimedElsewhere?.(exchange)) return;

@@ -13,20 +13,41 @@ function commonAttributes({ method, requestId }: Exchange, known: boolean): Attr
   };
 }
 
+function serverAt(authority: string, scheme: Exchange['scheme']): Attributes {
+  const { ipv6, name, port } = AUTHORITY.exec(authority)?.groups ?? {};
+  const address = ipv6 ?? name;
+  return address === undefined
+    ? {}
+    : { 'server.address': address, 'server.port': Number(port ?? DEFAULT_PORTS[scheme]) };
+}
+
+/** The host that a request names. */
+export function authorityOf({ headers }: NodeRequest): string {
+  return String(headers[':authority'] ?? headers.host ?? '');
+}
+
+/** What is known of a server span only at its end: what trusted proxies say, and what its route hides of its path. */
+export function finalAttributes({ forwarded, scheme, path }: Exchange, authority: string): Attributes {
+  return withoutBlanks({
+    'url.path': path,
+    'url.scheme': forwarded?.scheme,
+    'client.address': forwarded?.clientAddress,
+    ...(forwarded && serverAt(forwarded.host ?? authority, forwarded.scheme ?? scheme)),
+  });
+}
+
 /** What a server span starts with, so that a sampler can use it. `known` is whether the method is. */
 export function requestAttributes(req: NodeRequest, exchange: Exchange, known: boolean): Attributes {
   const { headers, url = '' } = req;
-  const { ipv6, name, port } = AUTHORITY.exec(String(headers[':authority'] ?? headers.host ?? ''))?.groups ?? {};
-  const address = ipv6 ?? name;
   const mark = url.indexOf('?');
   return withoutBlanks({
     ...commonAttributes(exchange, known),
     'url.scheme': exchange.scheme,
     'url.path': exchange.path,
     'url.query': mark === -1 ? undefined : redactQuery(url.slice(mark + 1)),
-    'server.address': address,
-    'server.port': address === undefined ? undefined : Number(port ?? DEFAULT_PORTS[exchange.scheme]),
+    ...serverAt(authorityOf(req), exchange.scheme),
     'client.address': req.socket?.remoteAddress,
+    'network.peer.address': req.socket?.remoteAddress,
     'user_agent.original': headers['user-agent'],
     'network.protocol.version': exchange.httpVersion,
   });

@@ -3,6 +3,7 @@ import type { CallSpan, OutgoingCall, PendingHeaders, RequestOutcome, RequestSpa
 import type { Api } from '../api.js';
 import { clientErrorType, REQUEST_ID, sentStatus, serverErrorType } from '../conventions.js';
 import type { RpcMetadata } from '../neighbour.js';
+import { finalAttributes } from './attributes.js';
 import { inject } from './propagation.js';
 
 /** Marks a context with the server span that it descends from. */
@@ -40,10 +41,12 @@ export class SpanHandle {
 /** The span of an incoming request. */
 export class ServerSpan extends SpanHandle implements RequestSpan {
   private readonly methodName: string;
+  private readonly authority: string;
 
-  constructor(api: Api, span: Span, parent: Context, methodName: string) {
+  constructor(api: Api, span: Span, parent: Context, methodName: string, authority: string) {
     super(api, span, parent.setValue(OWNER, span));
     this.methodName = methodName;
+    this.authority = authority;
   }
 
   run<T>(work: () => T): T {
@@ -59,6 +62,7 @@ export class ServerSpan extends SpanHandle implements RequestSpan {
     // A route's own options can change the ID after the span has begun.
     if (exchange.requestId !== undefined) span.setAttribute(REQUEST_ID, exchange.requestId);
     if (route !== undefined) span.setAttribute('http.route', route).updateName(`${this.methodName} ${route}`);
+    if (span.isRecording()) span.setAttributes(finalAttributes(exchange, this.authority));
     const errorType = serverErrorType(status, aborted, exchange.errorType);
     if (errorType !== undefined && (error instanceof Error || typeof error === 'string')) span.recordException(error);
     this.finish(sentStatus(status, aborted), errorType);

@@ -11,7 +11,7 @@ import {
   leaveTimingTo,
   NEIGHBOURS,
 } from '../neighbour.js';
-import { callAttributes, requestAttributes } from './attributes.js';
+import { authorityOf, callAttributes, requestAttributes } from './attributes.js';
 import { BorrowedServerSpan, ClientSpan, OWNER, ServerSpan, SpanHandle } from './handles.js';
 import { extract } from './propagation.js';
 
@@ -57,7 +57,7 @@ export function createTracer(api: Api, makesSpans: boolean, methods: ReadonlySet
       const parent = extract(api, req.headers);
       const attributes = requestAttributes(req, exchange, methods.has(exchange.method));
       const span = tracer().startSpan(name, { kind: api.SpanKind.SERVER, attributes }, parent);
-      return new ServerSpan(api, span, parent, name);
+      return new ServerSpan(api, span, parent, name, authorityOf(req));
     },
 
     startCall(call, requestSpan) {

@@ -1,5 +1,5 @@
+import { loadedModules } from '../../../kit/loaded.js';
 import { patchMethod } from '../../../kit/patch.js';
-import { loadedModules } from '../loaded.js';
 import type { Context } from './internals.js';
 
 const KOA_FILE = /[\\/]koa[^\\/]*[\\/]lib[\\/]application\.js$/;

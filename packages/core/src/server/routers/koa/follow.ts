@@ -5,6 +5,7 @@ import { nameRoute } from './routes.js';
 import { noteErrors, watchApp } from './watch-app.js';
 
 function follow(request: TrackedRequest, ctx: Context, ours?: object): void {
+  request.frameworkRequest = ctx;
   // A stub of a context may lack any of its parts.
   if (ctx.app?.context) watchApp(ctx.app, ours);
   if (request.matched === undefined) nameRoute(ctx, request);

@@ -2,21 +2,24 @@ import { ReqmeterError } from '../kit/errors.js';
 import type { Report } from '../kit/faults.js';
 import { clip, detached } from './tags.js';
 
-/** The operation names that one meter has tagged. Clients choose them, so they must not use up `maxSeries`. */
-export class Operations {
+/** The values that one meter has given to one tag. They have a limit of their own, so as not to use up `maxSeries`. */
+export class BoundedNames {
   private readonly names = new Set<string>();
   private readonly limit: number;
+  private readonly excess: string;
   private readonly report: Report;
   private isFull = false;
 
-  constructor(limit: number, report: Report) {
+  /** @param excess Completes "There are more than ...". */
+  constructor(limit: number, excess: string, report: Report) {
+    this.excess = excess;
     this.limit = limit;
     this.report = report;
   }
 
-  /** The tag for an operation: its name, or `other` past the limit. */
-  tagFor(operation: string): string {
-    const name = clip(operation);
+  /** The tag for a name: itself, or `other` past the limit. */
+  tagFor(given: string): string {
+    const name = clip(given);
     if (this.names.has(name)) return name;
     if (this.names.size < this.limit) {
       this.names.add(detached(name));
@@ -24,7 +27,7 @@ export class Operations {
     }
     if (!this.isFull) {
       this.isFull = true;
-      const message = `There are more than maxOperations (${this.limit}) operations, so further ones are tagged "other"`;
+      const message = `There are more than ${this.excess}, so further ones are tagged "other"`;
       this.report(new ReqmeterError('ERR_REQMETER_SERIES_LIMIT', message));
     }
     return 'other';

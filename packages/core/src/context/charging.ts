@@ -1,0 +1,62 @@
+import type { Channel } from 'node:diagnostics_channel';
+import { isThenable } from '../kit/faults.js';
+import type { Context, RequestContext } from './context.js';
+import { contextStore } from './store.js';
+
+/** A piece of work that is being charged to a request. */
+export interface Charge {
+  /** Call it exactly once. */
+  end(): void;
+}
+
+/** What a request with `breakdown` needs switched on. The folder that sees outgoing calls fills it in. */
+export const chargers: { startHttp?: () => void } = {};
+
+/**
+ * Starts charging time to a part of the current request. Gives `undefined` if that has no `breakdown`, or has ended.
+ *
+ * @param calls What to add to the part's count: 0 for a wait that only leads up to a call. Default: 1.
+ */
+export function chargeTo(name: string, calls = 1): Charge | undefined {
+  return contextStore().getStore()?.parts?.begin(name, calls);
+}
+
+/**
+ * Charges sync or async work to a named part of the current request, and returns its result.
+ * Without `breakdown`, or outside a request, it only calls `work`.
+ *
+ * @example
+ * const html = await timePart('render', () => renderPage(user));
+ */
+export function timePart<Result>(
+  name: string,
+  work: () => Result,
+): Result extends PromiseLike<infer Value> ? Promise<Value> : Result;
+export function timePart(name: string, work: () => unknown): unknown {
+  const charge = chargeTo(name);
+  let isPending = false;
+  try {
+    const result = work();
+    if (!isThenable(result)) return result;
+    // A query builder runs each time that it is awaited, so it is awaited once, here.
+    const promise = Promise.resolve(result);
+    isPending = true;
+    return charge ? promise.finally(() => charge.end()) : promise;
+  } finally {
+    if (!isPending) charge?.end();
+  }
+}
+
+/**
+ * Has the callbacks that a library runs through a diagnostics channel run in the context that `contextOf` gives.
+ *
+ * @returns A function that undoes it.
+ */
+export function restoreContextIn(
+  channel: Channel,
+  contextOf: (message: object) => RequestContext | undefined,
+): () => void {
+  const store = contextStore();
+  channel.bindStore(store, contextOf as (message: unknown) => Context);
+  return () => void channel.unbindStore(store);
+}

@@ -1,0 +1,85 @@
+import type { Instrument, Meter } from '@reqmeter/core';
+import { chargeTo, errorType } from '@reqmeter/core/kit';
+
+/** A kind of database, and the part of a request that its time goes to. */
+export interface System {
+  readonly name: 'postgresql' | 'mysql' | 'redis';
+  readonly part: 'db' | 'cache';
+}
+
+/** Where a call goes. Its statement and values are never read. */
+export interface Target {
+  readonly serverAddress?: string | undefined;
+  readonly serverPort?: number | undefined;
+  readonly database?: string | number | undefined;
+  /** A Redis command's name. */
+  readonly command?: string | undefined;
+}
+
+/** Ends a call or a wait, as failed if given an error. Only the first time counts. */
+export type Finish = (error?: unknown) => void;
+
+/** The conventions' advice, in milliseconds. */
+const BUCKETS = [1, 5, 10, 50, 100, 500, 1000, 5000, 10_000];
+const COMMAND = /^[a-z][\w.]{0,31}$/i;
+const CODE = /^\w{1,64}$/;
+
+function once(finish: Finish): Finish {
+  let isOver = false;
+  return (error) => {
+    if (isOver) return;
+    isOver = true;
+    finish(error);
+  };
+}
+
+/** A database's own code, such as `42P01`, says more than the class that all its errors have. */
+function typeOf(error: unknown): string | undefined {
+  if (error == null) return undefined;
+  const { code } = error as { code?: unknown };
+  return typeof code === 'string' && CODE.test(code) ? code : errorType(error);
+}
+
+/** Charges the wait for a connection to the current request, and counts no call. */
+export function startWait({ part }: System): Finish {
+  const charge = chargeTo(part, 0);
+  return once(() => charge?.end());
+}
+
+/** Times calls for the meters that have asked. */
+export class Calls {
+  /** For each meter, the metric and the number of set-ups that name it. */
+  private readonly meters = new Map<Meter, { readonly duration: Instrument; users: number }>();
+
+  /** The result takes the meter out again. */
+  add(meter: Meter): () => void {
+    const help = 'Duration of database client operations.';
+    const entry = this.meters.get(meter) ?? {
+      duration: meter.declare({ name: 'db.client.operation.duration', type: 'timing', help, buckets: BUCKETS }),
+      users: 0,
+    };
+    this.meters.set(meter, entry);
+    entry.users++;
+    return () => void (--entry.users === 0 && this.meters.delete(meter));
+  }
+
+  /** Starts a call, which is charged to the current request. */
+  start(system: System, { serverAddress, serverPort, database, command }: Target): Finish {
+    const charge = chargeTo(system.part);
+    const startedAt = performance.now();
+    return once((error) => {
+      const elapsedMs = performance.now() - startedAt;
+      charge?.end();
+      for (const { duration } of this.meters.values()) {
+        duration.record(elapsedMs, {
+          'db.system.name': system.name,
+          'db.namespace': database === '' ? undefined : database,
+          'db.operation.name': command && (COMMAND.test(command) ? command.toUpperCase() : '_OTHER'),
+          'server.address': serverAddress,
+          'server.port': serverPort,
+          'error.type': typeOf(error),
+        });
+      }
+    });
+  }
+}
