@@ -23,7 +23,7 @@ export function element<Tag extends keyof HTMLElementTagNameMap>(
 export function pathCode(text: string, className = ''): HTMLElement {
   const words = text
     .split(/(?<=.)(?=[/.])|(?<=[-_])|(?<=[a-z])(?=[A-Z])/)
-    .flatMap((word) => word.match(/.{1,14}/gsu) ?? []);
+    .flatMap((word) => word.match(/.{1,24}/gsu) ?? []);
   return element('code', `path ${className}`, ...words.flatMap((word) => [word, element('wbr')]));
 }
 
