@@ -1,5 +1,5 @@
 // Sign in at a gateway, reach a service behind it, and see one request ID and one user in both services' logs.
-// Run `node examples/sign-in/main.js` after `npm run build`. PORT moves the gateway from 3000.
+// Run `node examples/sign-in/main.js` after `npm run setup -- --rig`. PORT moves the gateway from 3000.
 import { fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
@@ -40,6 +40,7 @@ async function deployOrders() {
 
 let orders = await deployOrders();
 console.log(`Open ${gateway.address}/orders and sign in. Press Enter to replace the orders service, Ctrl+C to stop.`);
+console.log(`Then, in the browser's console: new WebSocket('/live').onmessage = ({ data }) => console.log(data)`);
 for await (const _ of createInterface({ input: process.stdin })) {
   const previous = orders;
   orders = await deployOrders();

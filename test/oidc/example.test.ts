@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { expect, test } from 'vitest';
+import { WebSocket } from 'ws';
 import { start } from '../support/processes.js';
 import { UserAgent } from './support/user-agent.js';
 
@@ -19,6 +21,19 @@ test('the sign-in example logs one request ID and user in both services, before 
   }
 
   await expectServedBy(peers()[0]);
+  const dial = (cookie: string) =>
+    new WebSocket(new URL('/live', page), { headers: { cookie, 'x-user-sub': 'forged' } });
+  await expect(once(dial(''), 'open')).rejects.toThrow('401');
+  const { user, requestId } = JSON.parse(
+    (
+      await once(
+        dial(browser.cookieHeader(page)).on('error', () => {}),
+        'message',
+      )
+    )[0],
+  );
+  expect(user).toBe('user-2');
+  await expect.poll(() => example.stdout).toContain(`gateway ${requestId} user-2 GET /live 101\n`);
   example.child.stdin.write('\n');
   await expect.poll(peers).toHaveLength(2);
   await expectServedBy(peers()[1]);

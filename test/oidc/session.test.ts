@@ -1,4 +1,8 @@
+import { createServer } from 'node:http';
+import { oidc } from 'reqmeter/oidc';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { sendRaw } from '../support/clients.js';
+import { listen } from '../support/servers.js';
 import { COOKIE_SECRET, rewrite, signedIn, startSite } from './support/site.js';
 
 const NEW_SECRET = 'f'.repeat(64);
@@ -130,4 +134,48 @@ describe('the identity', () => {
     const subs = responses.map(({ body }) => JSON.parse(body).user?.sub);
     expect(subs).toEqual(cookies.map((cookie) => (cookie ? 'user-1' : undefined)));
   });
+});
+
+test('a WebSocket handshake needs a session and our own origin, and loses forged user headers', async () => {
+  const site = await signedIn({ options: { forwardUser: true } });
+  const auth = oidc(site.options);
+  const server = createServer().on('upgrade', (req, socket) =>
+    socket.end(
+      `HTTP/1.1 200 OK\r\n\r\n${auth.upgrade(req)?.sub} ${req.headers['x-user-sub']} ${req.rawHeaders.includes('forged')}`,
+    ),
+  );
+  const { port } = await listen(server);
+  const cookie = `Cookie: ${site.browser.cookieHeader(site.url)}`;
+  const seen = async (...headers: string[]) =>
+    (
+      await sendRaw(
+        port,
+        'GET / HTTP/1.1',
+        'Connection: Upgrade',
+        'Upgrade: websocket',
+        'X-User-Sub: forged',
+        ...headers,
+      )
+    )
+      .split('\r\n')
+      .at(-1);
+
+  for (const origin of [[`Origin: ${site.url}`], []]) expect(await seen(cookie, ...origin)).toBe('user-1 user-1 false');
+  const others = ['http://127.0.0.1:1', 'null', `${site.url}.evil.test`].map((origin) => [cookie, `Origin: ${origin}`]);
+  for (const headers of [[], [`Origin: ${site.url}`], ...others])
+    expect(await seen(...headers)).toBe('undefined undefined false');
+});
+
+test('an image, a frame or a prefetch of /logout signs nobody out, and a script that asks does', async () => {
+  const site = await signedIn();
+  const logout = async (headers) => (await site.raw({ path: '/logout', headers })).statusCode;
+  const unasked = [
+    ...['image', 'script', 'iframe', 'video'].map((part) => ({ 'sec-fetch-dest': part })),
+    { accept: 'image/avif,image/webp,*/*' },
+    { 'sec-fetch-dest': 'document', 'sec-purpose': 'prefetch;prerender' },
+    { 'sec-fetch-dest': 'empty', 'next-router-prefetch': '1' },
+    { purpose: 'prefetch' },
+  ];
+  for (const headers of unasked) expect(await logout(headers), JSON.stringify(headers)).toBe(403);
+  for (const part of ['document', 'empty']) expect(await logout({ 'sec-fetch-dest': part })).toBe(200);
 });

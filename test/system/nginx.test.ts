@@ -1,18 +1,17 @@
 // Runs the recipes of docs/deployment.md, read from the page.
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { Agent, get, type RequestOptions } from 'node:http';
-import { connect, createServer } from 'node:net';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { parsePage } from '../support/docs/pages.js';
+import { runNginx, untilListening } from '../support/nginx.js';
 import { ROOT, scratchFolder, start } from '../support/processes.js';
 import { freePort, listen } from '../support/servers.js';
 
-const NGINX = '/usr/sbin/nginx';
 const PAGE = readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8');
-const PATIENT = { timeout: 30_000, interval: 20 };
 const NGINX_ID = /^[0-9a-f]{32}$/;
 const TRUSTED = '127.0.0.2';
 
@@ -30,14 +29,6 @@ function replaced(source: string, changes: Record<string, string>): string {
 function jsonLines(log: string) {
   const lines = log.split('\n').slice(0, -1);
   return lines.map((line) => JSON.parse(line));
-}
-
-async function untilListening(port: number) {
-  const accepts = () => {
-    const socket = connect(port, '127.0.0.1');
-    return once(socket, 'connect').then(() => socket.destroy().destroyed);
-  };
-  await expect.poll(accepts, PATIENT).toBe(true);
 }
 
 async function call(port: number, options: RequestOptions = {}) {
@@ -63,7 +54,6 @@ async function startApp(files: Record<string, string>, env = {}) {
 }
 
 async function startNginx(appPort: number) {
-  expect(existsSync(NGINX), 'Install the Debian package nginx-light').toBe(true);
   const folder = scratchFolder();
   const port = await freePort();
   const site = replaced(/```nginx\n([^`]*)```/.exec(PAGE)[1], {
@@ -72,13 +62,7 @@ async function startNginx(appPort: number) {
     'listen 80': `listen 127.0.0.1:${port}`,
     '/var/log/nginx': folder,
   });
-  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${name};`);
-  // With no master there is no worker to outlive the test, and no change of user.
-  const main = `daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
-    http { access_log off; ${temporary.join(' ')}\n${site} }`;
-  writeFileSync(join(folder, 'nginx.conf'), main);
-  start(NGINX, ['-p', folder, '-c', 'nginx.conf']);
-  await untilListening(port);
+  await runNginx(folder, site, port);
   return { port, log: () => jsonLines(readFileSync(join(folder, 'shop.log'), 'utf8')) };
 }
 

@@ -1,10 +1,11 @@
 import express from 'express';
 import { createMeter, wrap } from 'reqmeter';
 import { recordingSink } from 'reqmeter/testing';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { connect } from '../support/clients.js';
 import { addressesOf, deadPeer, serve, startPeer, startPool } from './support.js';
 
-const OPTIONS = { authorize: async (req) => req.headers.authorization === 'Bearer yes', maxBodyBytes: 200 };
+const OPTIONS = { authorize: async (req) => req.headers.authorization === 'Bearer yes', maxBodyBytes: 200, log() {} };
 
 const SERVERS = {
   'node:http': (control) => serve(control),
@@ -105,4 +106,57 @@ test('is not counted as traffic', async () => {
   await send('/');
   await expect.poll(() => metrics.counter('http.server.requests', { status: 200 })).toBe(1);
   expect(metrics.counter('http.server.requests')).toBe(1);
+});
+
+test('changes and refusals are logged with the request ID, by default on stdout, and reads are not', async () => {
+  const printed = vi.spyOn(console, 'log').mockImplementation(() => {});
+  onTestFinished(() => printed.mockRestore());
+  const { pool } = startPool({ peers: [{ address: 'a:1' }, { address: 'b:1' }] });
+  const { send } = await serve(pool.control({ authorize: OPTIONS.authorize }));
+  const headers = { authorization: 'Bearer yes', 'content-type': 'application/json', 'x-request-id': 'abc' };
+  await send('/', { headers });
+  await send('/', { method: 'PUT', headers, body: '{"peers":[{"address":"a:1"},{"address":"c:1","weight":2}]}' });
+  const refused = await send('/?token=hunter2', { headers: { authorization: 'Bearer hunter2' } });
+  const common = { time: expect.any(String), upstream: 'api', remoteAddress: '127.0.0.1' };
+  expect(printed.mock.calls.map(([line]) => JSON.parse(line))).toEqual([
+    {
+      ...common,
+      event: 'upstream.changed',
+      requestId: 'abc',
+      method: 'PUT',
+      status: 200,
+      added: [{ address: 'c:1', weight: 2 }],
+      removed: ['b:1'],
+    },
+    {
+      ...common,
+      event: 'upstream.refused',
+      requestId: refused.headers['x-request-id'],
+      method: 'GET',
+      status: 403,
+      code: 'ERR_REQMETER_FORBIDDEN',
+    },
+  ]);
+});
+
+test.each([
+  ['no', 'Content-Length: 200000000', 403],
+  ['yes', 'Content-Length: 200000000', 413],
+  ['yes', 'Transfer-Encoding: chunked', 413],
+])('a long body is not read on after its refusal (%s, %s)', async (token, framing, status) => {
+  const control = startPool().pool.control(OPTIONS);
+  let socket = { bytesRead: 0 };
+  const { port } = await serve((req, res) => {
+    socket = req.socket;
+    return control(req, res);
+  });
+  const client = await connect(port);
+  const chunkSize = framing.includes('chunked') ? 'bebc200\r\n' : '';
+  client.socket.write(
+    `PUT / HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\nContent-Type: application/json\r\n${framing}\r\n\r\n${chunkSize}`,
+  );
+  client.socket.write(Buffer.alloc(50_000_000));
+  await client.closed;
+  expect(client.received).toMatch(new RegExp(`^HTTP/1.1 ${status} .*\\}\\n$`, 's'));
+  expect(socket.bytesRead).toBeLessThan(5_000_000);
 });

@@ -19,10 +19,10 @@ describe.each(['http1', 'http2'] as const)('over %s', (protocol) => {
 
   test('forwards the method, target, body and ID', async () => {
     const { peer, send, port } = await proxyTo();
-    const response = await send('/a%2Fb/../c?d=%zz', { method: 'PATCH', body: 'héllo' });
+    const response = await send('/a%20b/c?d=%zz', { method: 'PATCH', body: 'héllo' });
     expect(JSON.parse(response.text)).toMatchObject({
       method: 'PATCH',
-      url: '/a%2Fb/../c?d=%zz',
+      url: '/a%20b/c?d=%zz',
       body: 'héllo',
       headers: {
         host: peer.address,
@@ -196,7 +196,7 @@ describe.each(['http1', 'http2'] as const)('over %s', (protocol) => {
 
 test('a request cannot choose its host', async () => {
   const [peer, other] = [await startPeer(), await startPeer()];
-  const { port } = await startProxy({ peers: [peer.peer] });
+  const { port } = await startProxy({ allowAmbiguousPaths: true, peers: [peer.peer] });
   const targets = {
     [`${other.url}/a?b`]: '/a?b',
     [`HTTP://user:pw@${other.address}?b`]: '/?b',
@@ -238,6 +238,7 @@ test('drops hop-by-hop headers, but none that middleware set', async () => {
     'x-tenant': 'real',
     'x-request-id': 'abc',
     'x-forwarded-user': 'u1',
+    via: '1.1 reqmeter',
     'x-forwarded-for': '127.0.0.1',
     'x-forwarded-proto': 'http',
     'x-forwarded-host': expect.any(String),
@@ -267,7 +268,7 @@ test('follows no redirect, and hides the address of a peer that redirects to its
     const location = req.url === '/away' ? `${other.url}/x` : `http://${req.headers.host}${req.url}/`;
     res.writeHead(302, { location }).end();
   });
-  const { send } = await startProxy({ peers: [peer.peer] });
+  const { send } = await startProxy({ allowAmbiguousPaths: true, peers: [peer.peer] });
   expect((await send('/away')).headers.location).toBe(`${other.url}/x`);
   expect((await send('/docs')).headers.location).toBe('/docs/');
   expect((await send('//a.test')).headers.location).toBe('/.//a.test/');
@@ -282,6 +283,7 @@ test('answers 502 to a head that HTTP/2 cannot carry', async () => {
 
 test('computes headers and the path per request', async () => {
   const { json, send, metrics } = await startProxy({
+    allowAmbiguousPaths: true,
     peers: [(await startPeer()).peer],
     path: (req) => `/v2${req.url}`,
     headers: async (req) => ({ Host: 'shop.test', Cookie: undefined, 'X-Path': decodeURIComponent(req.url) }),

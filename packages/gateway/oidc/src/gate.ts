@@ -19,6 +19,23 @@ const CROSS_SITE_LOGOUT: Notice = {
   message: 'Another site asked to sign you out. Use the link on this site instead.',
 };
 
+const UNASKED_LOGOUT: Notice = {
+  status: 403,
+  title: 'Not signed out',
+  error: 'not_asked_for',
+  message: 'An image, a frame or a prefetch cannot sign you out. Open this address, or post to it.',
+};
+
+const PREFETCH_HEADERS = ['sec-purpose', 'purpose', 'x-purpose', 'x-moz', 'next-router-prefetch', 'ping-to'];
+
+/** True for a request that a browser makes by itself, for anything that a page merely mentions. */
+function isUnasked({ headers }: Visit['req']): boolean {
+  // Over plain HTTP a browser does not name the destination, but still asks for the type that it wants.
+  const destination = headers['sec-fetch-dest'] ?? /^(?:image|video|audio|text\/css)/.exec(headers.accept ?? '')?.[0];
+  const isPart = destination !== undefined && destination !== 'document' && destination !== 'empty';
+  return isPart || PREFETCH_HEADERS.some((name) => name in headers);
+}
+
 function onlyMethods(allow: string): Notice {
   const message = `This address takes only ${allow}.`;
   return { status: 405, title: 'Method not allowed', error: 'method_not_allowed', message, headers: { Allow: allow } };
@@ -43,17 +60,31 @@ export class Gate {
   /** The answer to send, or `undefined` to let the request through. The promise never rejects. */
   check(visit: Visit, userRequired: boolean): Promise<Answer> | undefined {
     const { req, url } = visit;
-    if (!this.admitted.has(req)) {
-      // If there is a user, the headers have been cleaned already and what they hold now is ours.
-      if (!getUser(req)) removeUserHeaders(req);
-      this.admit(visit, this.flow.recognise(req));
-    }
+    this.recognise(visit);
     const [path = ''] = url.split('?', 1);
     if (path === this.settings.callbackPath) return this.callback(visit, path);
     if (path === this.settings.logoutPath) return this.logout(visit, path);
     if (!userRequired || this.admitted.has(req)) return undefined;
     // A browser comes back with a GET, so redirecting any other method would silently lose the request.
     return req.method === 'GET' && wantsPage(req) ? this.flow.begin(visit) : turnAway(visit, SIGN_IN_REQUIRED);
+  }
+
+  /** The user of a WebSocket handshake, if it has a session and does not come from a page of another origin. */
+  checkHandshake(visit: Visit): User | undefined {
+    const { req } = visit;
+    const { origin = this.settings.origin } = req.headers;
+    // CORS does not cover WebSockets, and a browser sends the cookie for a page on a sibling domain or another port too.
+    if (origin === this.settings.origin) this.recognise(visit);
+    else if (!getUser(req)) removeUserHeaders(req);
+    return origin === this.settings.origin && this.admitted.has(req) ? getUser(req) : undefined;
+  }
+
+  private recognise(visit: Visit): void {
+    const { req } = visit;
+    if (this.admitted.has(req)) return;
+    // If there is a user, the headers have been cleaned already and what they hold now is ours.
+    if (!getUser(req)) removeUserHeaders(req);
+    this.admit(visit, this.flow.recognise(req));
   }
 
   private admit({ req, context }: Visit, user: User | undefined): void {
@@ -80,6 +111,6 @@ export class Gate {
     context.route = path;
     if (req.method !== 'GET' && req.method !== 'POST') return turnAway(visit, onlyMethods('GET, POST'));
     if (req.headers['sec-fetch-site'] === 'cross-site') return turnAway(visit, CROSS_SITE_LOGOUT);
-    return this.flow.logout(visit);
+    return isUnasked(req) ? turnAway(visit, UNASKED_LOGOUT) : this.flow.logout(visit);
   }
 }

@@ -18,10 +18,11 @@ function encode(text: string): string {
 /**
  * A new object with `X-User-Sub`, `X-User-Email` and `X-User-Name` for an outgoing call, as far as they are known.
  * Values are percent-encoded UTF-8: `decodeURIComponent` restores them. Empty without a signed-in user.
+ * Pass the request: in a callback of a pool or a queue, the ambient context can be another user's.
  *
  * @param req As for {@link getUser}. Default: the ambient context.
  * @example
- * await fetch(url, { headers: { ...forwardHeaders(), ...userHeaders() } });
+ * await fetch(url, { headers: { ...forwardHeaders(req), ...userHeaders(req) } });
  */
 export function userHeaders(req?: object): Record<string, string> {
   const user = getUser(req);

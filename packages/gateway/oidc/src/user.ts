@@ -65,6 +65,7 @@ export function setUser(context: ContextWithUser, user: User, logClaims: readonl
 
 /**
  * The signed-in user of the current request, or `undefined` if there is none.
+ * Pass the request: in a callback of a pool or a queue, the ambient context can be another user's.
  *
  * @param req A request or response of Node or any framework, or a Koa context. Default: the ambient context.
  */

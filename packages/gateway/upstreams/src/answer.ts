@@ -1,10 +1,13 @@
 import type { ServerResponse } from 'node:http';
-import type { NodeResponse } from '@reqmeter/core';
+import type { NodeRequest, NodeResponse } from '@reqmeter/core';
+import { timers } from '@reqmeter/core/kit';
 
-/** Sends an answer of our own, as JSON that nothing may cache. */
-export function answer(res: NodeResponse, status: number, body: object, headers: Record<string, string> = {}): void {
-  // Another middleware, such as a timeout, may have answered meanwhile.
-  if (res.headersSent) return;
+type ExtraHeaders = Record<string, string>;
+
+/** Closing with an upload unread resets the connection, so the client gets this long to read the answer first. */
+const LINGER_MS = 1000;
+
+function writeHead(res: NodeResponse, status: number, body: object, headers: ExtraHeaders): string {
   const text = `${JSON.stringify(body)}\n`;
   (res as ServerResponse).writeHead(status, {
     ...headers,
@@ -13,5 +16,31 @@ export function answer(res: NodeResponse, status: number, body: object, headers:
     'cache-control': 'no-store',
     'x-content-type-options': 'nosniff',
   });
-  res.end(text);
+  return text;
+}
+
+/** Sends an answer of our own, as JSON that nothing may cache. */
+export function answer(res: NodeResponse, status: number, body: object, headers: ExtraHeaders = {}): void {
+  // Another middleware, such as a timeout, may have answered meanwhile.
+  if (!res.headersSent) res.end(writeHead(res, status, body, headers));
+}
+
+/** The same, for a request whose body is not to be read any further. Its connection or stream is then closed. */
+export function answerUnread(
+  req: NodeRequest,
+  res: NodeResponse,
+  status: number,
+  body: object,
+  headers: ExtraHeaders,
+): void {
+  if (res.headersSent) return;
+  req.pause();
+  if ('stream' in req && req.httpVersionMajor === 2) {
+    answer(res, status, body, headers);
+    timers.setTimeout(() => req.stream.destroy(), LINGER_MS).unref();
+    return;
+  }
+  // Node reads and discards the rest as soon as the response ends. With its length declared, the client need not wait.
+  (res as ServerResponse).write(writeHead(res, status, body, { ...headers, connection: 'close' }));
+  timers.setTimeout(() => res.end(), LINGER_MS).unref();
 }

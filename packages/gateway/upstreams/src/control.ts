@@ -1,11 +1,13 @@
 import { createHash } from 'node:crypto';
-import { getContext, type NodeRequest, type NodeResponse, ReqmeterError } from '@reqmeter/core';
-import { checkOptions, messageOf, parseJson, rule } from '@reqmeter/core/kit';
-import { answer } from './answer.js';
+import { forwardHeaders, getContext, type NodeRequest, type NodeResponse, ReqmeterError } from '@reqmeter/core';
+import { checkOptions, createInstrumentation, messageOf, parseJson, rule } from '@reqmeter/core/kit';
+import { answer, answerUnread } from './answer.js';
+import { type ControlLogEntry, difference, logToStdout } from './control-log.js';
 import { peersInDocument } from './membership/document.js';
 import type { Edit, Membership } from './membership/membership.js';
 import { checkAddress, fingerprint, invalidPeers, type PeerList, withoutPeers, withPeers } from './membership/peers.js';
 import { isJson, restoreBody } from './parsed-body.js';
+import { declaresBody } from './proxy/request-body.js';
 import { readLimited } from './read-limited.js';
 
 /** Options of {@link Upstream.control}. */
@@ -14,10 +16,14 @@ export interface ControlOptions {
   authorize: (req: NodeRequest) => boolean | Promise<boolean>;
   /** The largest body to take. Default: 262144. */
   maxBodyBytes?: number;
+  /** Takes each change and each refusal. Default: a line of JSON on stdout. */
+  log?: (entry: ControlLogEntry) => void;
 }
 
 /** A handler for node:http, node:http2 and Express. Its promise never rejects. */
 export type ControlHandler = (req: NodeRequest, res: NodeResponse) => Promise<void>;
+
+type Recorder = (event: ControlLogEntry['event'], status: number, details: Partial<ControlLogEntry>) => void;
 
 const METHODS = ['GET', 'HEAD', 'PUT', 'POST', 'DELETE'];
 const BODY = 'The request body';
@@ -52,8 +58,37 @@ export function createControl(
   checkOptions('upstream.control()', options, {
     authorize: { ...rule.callback, required: true, secret: true },
     maxBodyBytes: rule.integer(1),
+    log: rule.callback,
   });
-  const { authorize, maxBodyBytes = 256 * 1024 } = options;
+  const { authorize, maxBodyBytes = 256 * 1024, log = logToStdout } = options;
+  const instrumentation = createInstrumentation('upstream.control()', {});
+
+  function failed(what: string, cause: unknown): void {
+    report(new ReqmeterError('ERR_REQMETER_CALLBACK', `${what} of "${name}" failed: ${messageOf(cause)}`, { cause }));
+  }
+
+  /** Gives the request an ID, if the app has not, and a way to log it. */
+  function recorderFor(req: NodeRequest): Recorder {
+    const { requestId } = getContext(req) ?? instrumentation.enter(req);
+    // Read now: a closed socket no longer knows its peer.
+    const about = { upstream: name, requestId, method: req.method ?? '', remoteAddress: req.socket?.remoteAddress };
+    return (event, status, details) => {
+      const entry = { time: new Date().toISOString(), event, ...about, status, ...details };
+      new Promise((resolve) => resolve(log(entry))).catch((cause) => failed('The log of the control API', cause));
+    };
+  }
+
+  function refuse(req: NodeRequest, res: NodeResponse, status: number, body: object): void {
+    const headers = { ...forwardHeaders(req), ...(status === 405 && { allow: METHODS.join(', ') }) };
+    const mayBeLong =
+      declaresBody(req) && !req.readableEnded && !(Number(req.headers['content-length']) <= maxBodyBytes);
+    if (mayBeLong) {
+      answerUnread(req, res, status, body, headers);
+    } else {
+      req.resume();
+      answer(res, status, body, headers);
+    }
+  }
 
   async function editOf(req: NodeRequest): Promise<Edit> {
     if (req.method === 'DELETE') return removal(req.url ?? '');
@@ -67,35 +102,46 @@ export function createControl(
     return req.method === 'PUT' ? () => given : (peers) => withPeers(peers, given, BODY);
   }
 
-  async function serve(req: NodeRequest, res: NodeResponse): Promise<void> {
+  async function serve(req: NodeRequest, res: NodeResponse, record: Recorder): Promise<void> {
     if ((await authorize(req)) !== true) throw refusal('ERR_REQMETER_FORBIDDEN', 'Forbidden');
     const { method = '' } = req;
     if (!METHODS.includes(method)) throw refusal('ERR_REQMETER_METHOD', `Use one of ${METHODS.join(', ')}`);
     if (method !== 'GET' && method !== 'HEAD') {
       const edit = await editOf(req);
       // The condition is tested in the change's own turn, so of two writers with one ETag only the first wins.
-      await membership.change((peers) => edit(matching(req.headers['if-match'], peers)));
+      let changes = {};
+      await membership.change((peers) => {
+        const edited = edit(matching(req.headers['if-match'], peers));
+        changes = difference(peers, edited);
+        return edited;
+      });
+      record('upstream.changed', 200, changes);
     }
     const { wanted, snapshot } = membership;
     const unhealthy = snapshot.unhealthy.map(({ address }) => address);
-    answer(res, 200, { name, version: snapshot.version, peers: wanted, unhealthy }, { etag: etagOf(wanted) });
+    answer(
+      res,
+      200,
+      { name, version: snapshot.version, peers: wanted, unhealthy },
+      { ...forwardHeaders(req), etag: etagOf(wanted) },
+    );
   }
 
   return async function control(req, res) {
+    const record = recorderFor(req);
     getContext(req)?.ignore();
     try {
-      await serve(req, res);
+      await serve(req, res, record);
     } catch (cause) {
-      // What is left of the body is thrown away, so that the client can finish and read the answer.
-      req.resume();
       const { code, message } = Object(cause);
       const status = STATUSES[code as keyof typeof STATUSES];
       if (status) {
-        answer(res, status, { error: message, code }, status === 405 ? { allow: METHODS.join(', ') } : {});
+        record('upstream.refused', status, { code });
+        refuse(req, res, status, { error: message, code });
       } else if (!req.aborted) {
-        const problem = `The control API of "${name}" failed: ${messageOf(cause)}`;
-        report(new ReqmeterError('ERR_REQMETER_CALLBACK', problem, { cause }));
-        answer(res, 500, { error: 'Internal Server Error' });
+        failed('The control API', cause);
+        record('upstream.refused', 500, { code: 'ERR_REQMETER_CALLBACK' });
+        refuse(req, res, 500, { error: 'Internal Server Error' });
       }
     }
   };

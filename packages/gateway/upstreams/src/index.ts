@@ -1,4 +1,5 @@
 export type { ControlOptions } from './control.js';
+export type { ControlLogEntry } from './control-log.js';
 export type { HealthCheckOptions } from './membership/health-check.js';
 export type { Peer, Snapshot } from './membership/peers.js';
 export type { UpstreamOptions } from './options.js';

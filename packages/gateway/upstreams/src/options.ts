@@ -24,6 +24,11 @@ export interface UpstreamOptions {
   path?: (req: NodeRequest) => string;
   /** Whether to keep the `X-Forwarded-*` headers that a request came with. Default: `false`. */
   trustForwarded?: boolean | ((req: NodeRequest) => boolean);
+  /**
+   * Passes on paths that a peer could read as another path than the app's router did, such as `/x/../admin` and `/a%2Fb`.
+   * That is safe only if no guard in front of the proxy goes by the path. Default: `false`, so they get 400.
+   */
+  allowAmbiguousPaths?: boolean;
   /** Speaks HTTPS to the peers. Default: `false`. */
   tls?: boolean | TlsOptions;
   /** How many more peers a request that is safe to repeat may go to. Default: 2. */
@@ -32,8 +37,10 @@ export interface UpstreamOptions {
   connectTimeoutMs?: number;
   /** How long to wait for a peer's response head, or 0 for no limit. Default: 30000. */
   timeoutMs?: number;
-  /** The longest silence within a response body, or 0 for no limit. Default: 300000. */
+  /** The longest silence within a response body or a WebSocket, or 0 for no limit. Default: 300000. */
   idleTimeoutMs?: number;
+  /** The longest to keep an idle connection, or 0 to keep none. Default: what the peer announces, or else 4000. */
+  keepAliveMs?: number;
   /** Failures in a row that set a peer aside. Default: 3. */
   maxFailures?: number;
   /** How long a peer is set aside before one request tries it again. Default: 5000. */
@@ -75,11 +82,13 @@ const RULES: OptionRules = {
   headers: { ...rule.callback, secret: true },
   path: rule.callback,
   trustForwarded: rule.either(rule.boolean, rule.callback),
+  allowAmbiguousPaths: rule.boolean,
   tls: rule.either(rule.boolean, TLS_RULE),
   retries: rule.integer(0, 10),
   connectTimeoutMs: rule.integer(1),
   timeoutMs: rule.integer(0),
   idleTimeoutMs: rule.integer(0),
+  keepAliveMs: rule.integer(0),
   maxFailures: rule.integer(1),
   setAsideMs: rule.integer(1),
   healthCheck: rule.object({ path: rule.required(PATH_RULE), intervalMs: rule.integer(1), timeoutMs: rule.integer(1) }),

@@ -7,7 +7,7 @@ import { createHealthCheck } from './membership/health-check.js';
 import { Membership } from './membership/membership.js';
 import { checkAddress, checkPeers, type Peer, type Snapshot, withoutPeers, withPeers } from './membership/peers.js';
 import { settingsOf, type UpstreamOptions } from './options.js';
-import { createProxy, type ProxyHandler } from './proxy/proxy.js';
+import { createProxy, type ProxyHandler, type UpgradeHandler } from './proxy/proxy.js';
 import { follow } from './sources/source.js';
 import { Balancer } from './traffic/balancer.js';
 import { createConnector } from './traffic/connector.js';
@@ -27,6 +27,8 @@ export interface Upstream extends EventEmitter<UpstreamEvents> {
   readonly name: string;
   /** Forwards a request to a peer. It answers 502, 503 and 504 itself; `next` gets only the app's own errors. */
   readonly proxy: ProxyHandler;
+  /** Forwards a WebSocket, from a server's `upgrade` event. No middleware has seen it, so check the user first. */
+  readonly upgrade: UpgradeHandler;
   /** Calls a peer, as `fetch` would, with the current request's ID. It takes no URL and follows no redirect. */
   fetch(path: string, init?: RequestInit): Promise<Response>;
   /** The peers in use now. */
@@ -116,7 +118,7 @@ export function createUpstream(options: UpstreamOptions): Upstream {
 
   const upstream: Omit<Upstream, keyof EventEmitter> = {
     name,
-    proxy: createProxy(traffic),
+    ...createProxy(traffic),
     fetch: (path, init) => fetchFrom(traffic, path, init),
     snapshot: () => membership.snapshot,
     async replace(peers) {

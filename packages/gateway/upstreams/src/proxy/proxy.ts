@@ -1,4 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage } from 'node:http';
+import type { Duplex } from 'node:stream';
 import { forwardHeaders, getContext, type NodeRequest, type NodeResponse } from '@reqmeter/core';
 import { createInstrumentation } from '@reqmeter/core/kit';
 import type { HeaderValues } from '../options.js';
@@ -7,16 +9,28 @@ import { overrideHeaders, type Traffic } from '../traffic/traffic.js';
 import { type Incoming, type Next, Relay } from './relay.js';
 import { declaresBody, requestBody } from './request-body.js';
 import { requestHeaders } from './request-headers.js';
+import { isAmbiguous, originForm } from './target.js';
+import { responseOn, Tunnel } from './tunnel.js';
 
 /** A handler for node:http, node:http2 and Express. */
 export type ProxyHandler = (req: NodeRequest, res: NodeResponse, next?: Next) => void;
 
-/** Builds an upstream's `proxy`. */
-export function createProxy(traffic: Traffic): ProxyHandler {
-  const { headers: extraHeaders, path: rewrite, trustForwarded = false } = traffic.settings;
+/** A listener for a server's `upgrade` event. */
+export type UpgradeHandler = (req: IncomingMessage, socket: Duplex, head: Buffer) => void;
+
+/** Builds an upstream's `proxy` and `upgrade`. */
+export function createProxy(traffic: Traffic): { proxy: ProxyHandler; upgrade: UpgradeHandler } {
+  const { headers: extraHeaders, path: rewrite, trustForwarded = false, allowAmbiguousPaths } = traffic.settings;
   const instrumentation = createInstrumentation('createUpstream()', {});
 
-  function forward({ req, idHeader, requestId, prefix }: Incoming, relay: Relay): void {
+  function forward({ req, idHeader, requestId, prefix }: Incoming, relay: Relay, upgrade?: string): void {
+    if (!allowAmbiguousPaths && isAmbiguous((req as { originalUrl?: string }).originalUrl ?? req.url ?? '')) {
+      relay.refuse(
+        400,
+        failure('invalid_request', `${traffic.label}: a peer could read the path as another (see allowAmbiguousPaths)`),
+      );
+      return;
+    }
     const target = rewrite ? rewrite(req) : req.url;
     if (rewrite && typeof target !== 'string') {
       throw failure('invalid_request', `${traffic.label}: the "path" callback must return a string`);
@@ -35,7 +49,7 @@ export function createProxy(traffic: Traffic): ProxyHandler {
     headers[idHeader] = requestId;
     const send = (extra?: HeaderValues): void => {
       overrideHeaders(headers, extra);
-      relay.send(traffic, { method: req.method ?? 'GET', path, headers, body: requestBody(req, headers) });
+      relay.send(traffic, { method: req.method ?? 'GET', path, headers, body: requestBody(req, headers), upgrade });
     };
     // The promise also gives Node the moment that it needs to parse a body that came with the head.
     if (extraHeaders === undefined && !declaresBody(req)) send();
@@ -46,7 +60,31 @@ export function createProxy(traffic: Traffic): ProxyHandler {
     }
   }
 
-  return function proxy(req, res, next) {
+  function incomingOf(req: NodeRequest, res: NodeResponse, next?: Next): Incoming {
+    // Without the response, this only gives the request an ID, for an app that is not instrumented.
+    if (!getContext(req)) instrumentation.enter(req);
+    const [name, requestId] = Object.entries(forwardHeaders(req))[0] as [string, string];
+    const prefix = rewrite ? '' : ((req as { baseUrl?: string }).baseUrl ?? '');
+    return { req, res, next, idHeader: name.toLowerCase(), requestId, prefix };
+  }
+
+  function upgrade(req: IncomingMessage, socket: Duplex, head: Buffer): void {
+    const res = responseOn(req, socket);
+    if (res === undefined) return;
+    const incoming = incomingOf(req, res);
+    const tunnel = new Tunnel(incoming, socket, head, traffic);
+    // Through a tunnel of another protocol, such as h2c, a client could make requests that no guard sees.
+    const isWebSocket =
+      req.method === 'GET' && req.headers.upgrade?.toLowerCase() === 'websocket' && !declaresBody(req);
+    try {
+      if (isWebSocket) forward(incoming, tunnel, 'websocket');
+      else tunnel.refuse(400);
+    } catch (error) {
+      tunnel.fail(error);
+    }
+  }
+
+  function proxy(req: NodeRequest, res: NodeResponse, next?: Next): void {
     // Middleware that listens for data has set the body flowing, and what flows before a peer is ready would be lost.
     if (req.readableFlowing && declaresBody(req)) req.pause();
     // A pipelined request waits for its turn on the connection. Until then it would not hear the client leave.
@@ -55,22 +93,14 @@ export function createProxy(traffic: Traffic): ProxyHandler {
       res.once('socket', takeTurn);
       return;
     }
-    // Without the response, this only gives the request an ID, for an app that is not instrumented.
-    if (!getContext(req)) instrumentation.enter(req);
-    const [name, requestId] = Object.entries(forwardHeaders(req))[0] as [string, string];
-    const prefix = rewrite ? '' : ((req as { baseUrl?: string }).baseUrl ?? '');
-    const incoming = { req, res, next, idHeader: name.toLowerCase(), requestId, prefix };
+    const incoming = incomingOf(req, res, next);
     const relay = new Relay(incoming);
     try {
       forward(incoming, relay);
     } catch (error) {
       relay.fail(error);
     }
-  };
-}
+  }
 
-/** The path and query of a request target, or `undefined` if it has none. A host in the target is never used. */
-function originForm(target: string): string | undefined {
-  const path = target.startsWith('/') ? target : target.replace(/^https?:\/\/[^/?#]*\/?/i, '/');
-  return /^\/[!-\xff]*$/.test(path) ? path : undefined;
+  return { proxy, upgrade };
 }

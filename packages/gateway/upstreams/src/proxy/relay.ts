@@ -1,4 +1,5 @@
-import { type ServerResponse, STATUS_CODES } from 'node:http';
+import { ServerResponse, STATUS_CODES } from 'node:http';
+import type { Socket } from 'node:net';
 import { getContext, type NodeRequest, type NodeResponse } from '@reqmeter/core';
 import { answer } from '../answer.js';
 import { Call } from '../traffic/call.js';
@@ -27,9 +28,33 @@ export interface Incoming {
   readonly prefix: string;
 }
 
+/** `flushHeaders` writes the head as UTF-8, which would encode its bytes a second time. */
+function flushHead(res: ServerResponse): void {
+  const head = (res as { _header?: unknown })._header;
+  if (typeof head !== 'string' || !/[\x80-\xff]/.test(head)) res.flushHeaders();
+  // Past any middleware, which would hold an empty write back.
+  else if (!res.writableEnded) ServerResponse.prototype.write.call(res, '', 'latin1');
+}
+
+/** Ends a response so that the client cannot take half a body for the whole. */
+function cutOff(res: ServerResponse, req: NodeRequest, error: Error): void {
+  // HTTP/2 needs the error to reset the stream with a failure code.
+  if (req.httpVersionMajor === 2) {
+    res.destroy(error);
+    return;
+  }
+  try {
+    // An HTTP/1.0 body may end with its connection, and then only a reset tells.
+    if (req.httpVersion === '1.0') (res.socket as Socket).resetAndDestroy();
+  } catch {
+    // Only plain TCP can be reset. TLS shows the cut by its missing goodbye.
+  }
+  res.destroy();
+}
+
 /** The client's side of a proxied request: it gets the peer's response, or an answer of ours. */
 export class Relay implements Receiver {
-  private readonly incoming: Incoming;
+  protected readonly incoming: Incoming;
   /** The methods used here are the same for HTTP/2, but their overloads do not unite. */
   private readonly res: ServerResponse;
   private call: Call | undefined;
@@ -69,7 +94,7 @@ export class Relay implements Receiver {
       for (const name of Object.keys(headers)) res.removeHeader(name);
       throw error;
     }
-    if (headers['content-length'] === undefined) process.nextTick(() => this.bodyStarted || res.flushHeaders());
+    if (headers['content-length'] === undefined) process.nextTick(() => this.bodyStarted || flushHead(res));
   }
 
   data(chunk: Buffer): boolean {
@@ -94,13 +119,13 @@ export class Relay implements Receiver {
     }
     getContext(req)?.fail(error);
     if (!this.res.headersSent) this.refuse(status ?? 500);
-    // Ending would pass half a body off as whole. HTTP/2 needs the error to reset the stream with a failure code.
-    else if (!this.res.writableEnded) this.res.destroy(req.httpVersionMajor === 2 ? (error as Error) : undefined);
+    else if (!this.res.writableEnded) cutOff(this.res, req, error as Error);
   }
 
   /** Answers with the status and the ID alone: the names of peers and their faults are not for clients. */
-  refuse(status: number): void {
+  refuse(status: number, reason?: Error): void {
     const { req, idHeader, requestId } = this.incoming;
+    if (reason) getContext(req)?.fail(reason);
     req.resume();
     answer(this.res, status, { error: STATUS_CODES[status], requestId }, { [idHeader]: requestId });
   }

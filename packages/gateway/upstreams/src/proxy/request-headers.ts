@@ -7,7 +7,7 @@ import { HOP_BY_HOP, namedByConnection } from './hop-by-hop.js';
 const CLAIM_ABOUT_ORIGIN = /^(?:x[-_]forwarded[-_]|forwarded$|x[-_]real[-_]ip$)/;
 
 /**
- * The headers for the peer: those of `req.headers` that travel end to end, and `X-Forwarded-*`.
+ * The headers for the peer: those of `req.headers` that travel end to end, `X-Forwarded-*` and `Via`.
  *
  * @param trusted Whether the client is a proxy whose account of the request's origin is to be kept.
  * @param prefix The mount path that was cut from the URL, or `''`.
@@ -33,6 +33,8 @@ export function requestHeaders(req: NodeRequest, trusted: boolean, prefix: strin
   headers['x-forwarded-for'] = chain ? `${chain}, ${client}` : client;
   headers['x-forwarded-proto'] ??= encrypted ? 'https' : 'http';
   headers['x-forwarded-host'] ??= incoming[':authority'] ?? incoming.host;
+  const hop = `${req.httpVersionMajor === 2 ? '2' : (req.httpVersion ?? '1.1')} reqmeter`;
+  headers.via = headers.via ? `${headers.via}, ${hop}` : hop;
   if (prefix !== '') headers['x-forwarded-prefix'] = `${headers['x-forwarded-prefix'] ?? ''}${prefix}`;
   return headers;
 }

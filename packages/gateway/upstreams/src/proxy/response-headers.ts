@@ -25,10 +25,17 @@ export function responseHeaders(head: ResponseHead, res: NodeResponse, prefix: s
   return headers;
 }
 
-/** A client cannot reach the peer's own address, so a redirect to it becomes one to the same path through the proxy. */
+/** True for a path from the peer's root. One that starts with the mount is from a peer that has read the prefix. */
+function lacksMount(location: string, prefix: string): boolean {
+  const hasMount = location.startsWith(prefix) && /^(?:[/?#]|$)/.test(location.slice(prefix.length));
+  return /^\/(?![/\\])/.test(location) && !hasMount;
+}
+
+/** A redirect to one of the peer's own paths becomes one to the same path through the proxy. */
 function publicLocation(location: string, origin: string, prefix: string): string {
-  if (!location.startsWith(`${origin}/`)) return location;
-  const path = prefix + location.slice(origin.length);
+  const isAtOrigin = location.startsWith(`${origin}/`);
+  if (!isAtOrigin && !lacksMount(location, prefix)) return location;
+  const path = prefix + location.slice(isAtOrigin ? origin.length : 0);
   // A browser takes //name for another host. With a dot segment in front, it stays a path.
   return /^\/\s*[/\\]/.test(path) ? `/.${path}` : path;
 }

@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import { timers } from '@reqmeter/core/kit';
 import type { Dispatcher } from 'undici';
 import type { PeerList } from '../membership/peers.js';
@@ -21,8 +22,8 @@ export interface Member {
 /** Chooses peers by smooth weighted round robin, and owns their connections. */
 export class Balancer {
   private members: Member[] = [];
-  /** The connections of removed peers, until their last request ends. */
-  private readonly draining = new Map<Dispatcher, Promise<unknown>>();
+  /** Upgraded connections, and those of removed peers, until their last request ends. */
+  private readonly draining = new Map<Dispatcher | Duplex, Promise<unknown>>();
   private readonly settings: Settings;
   private readonly connector: Connector;
 
@@ -57,6 +58,24 @@ export class Balancer {
     return member;
   }
 
+  /** Calls `send` with a connection that serves its one request, unless the peer has been removed. */
+  onNewConnection(member: Member, send: (connection: Dispatcher) => void): boolean {
+    if (!this.members.includes(member)) return false;
+    const connection = this.connector.open(member.address);
+    send(connection);
+    this.drain(connection);
+    return true;
+  }
+
+  /** Counts a connection that has been upgraded as a request in flight, until it closes. */
+  hold(socket: Duplex): void {
+    const closed = new Promise((resolve) => socket.once('close', resolve));
+    this.draining.set(
+      socket,
+      closed.then(() => this.draining.delete(socket)),
+    );
+  }
+
   succeeded(member: Member): void {
     member.failures = 0;
   }
@@ -71,7 +90,8 @@ export class Balancer {
     const deadline = timers.setTimeout(() => {
       for (const connections of this.draining.keys()) void connections.destroy(reason);
     }, timeoutMs);
-    await Promise.all(this.draining.values());
+    // A handshake in flight may yet become an upgraded connection.
+    while (this.draining.size > 0) await Promise.all(this.draining.values());
     timers.clearTimeout(deadline);
   }
 

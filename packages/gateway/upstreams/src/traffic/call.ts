@@ -1,10 +1,13 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Duplex } from 'node:stream';
 import { chargeTo } from '@reqmeter/core/kit';
 import type { Dispatcher } from 'undici';
 import type { HeaderValues } from '../options.js';
 import type { Member } from './balancer.js';
 import { causeOf, failure } from './failures.js';
+import { codingFault, wasCutShort } from './framing.js';
 import type { DropCause } from './metrics.js';
+import { type PeerSocket, whenSent } from './peer-socket.js';
 import { StreamedBody } from './streamed-body.js';
 import type { PeerRequest, Receiver, ResponseHead, Traffic } from './traffic.js';
 
@@ -26,6 +29,7 @@ export class Call implements Dispatcher.DispatchHandler {
   private readonly tried: Member[] = [];
   /** Set once the current attempt has begun to write. */
   private controller: Controller | undefined;
+  private connection: PeerSocket | undefined;
   private head: ResponseHead | undefined;
   /** True once the receiver has the head, after which no other peer can take over. */
   private committed = false;
@@ -59,14 +63,35 @@ export class Call implements Dispatcher.DispatchHandler {
 
   onRequestStart(controller: Controller): void {
     this.controller = controller;
-    if (this.over) this.cancel();
+    if (this.over) {
+      this.cancel();
+      return;
+    }
+    whenSent((connection) => {
+      this.connection = connection;
+    });
   }
 
-  onResponseStart(_controller: Controller, status: number, headers: HeaderValues): void {
+  onRequestUpgrade(_controller: Controller, status: number, headers: HeaderValues, socket: Duplex): void {
+    const head = { status, headers, origin: this.member.origin };
+    if (this.over) {
+      socket.destroy();
+      return;
+    }
+    this.head = head;
+    this.scope.runInAsyncScope(() => {
+      this.succeed();
+      this.receiver.upgraded?.(head, socket);
+    });
+  }
+
+  onResponseStart(controller: Controller, status: number, headers: HeaderValues): void {
     if (status < 200) return;
     this.head = { status, headers, origin: this.member.origin };
+    const fault = codingFault(this.head);
     // These have no body. undici takes the Content-Length that a 304 may have for a body that was cut short.
-    if (status === 204 || status === 304) this.onResponseEnd();
+    if (status === 204 || status === 304) this.scope.runInAsyncScope(this.complete, this);
+    else if (fault) controller.abort(fault);
     // A head that promises a body waits for its first byte, so that another peer can still take over. Others may not
     // wait: the first event of a stream can be minutes away.
     else if (headers['content-length'] === undefined) this.scope.runInAsyncScope(this.commit, this);
@@ -76,8 +101,13 @@ export class Call implements Dispatcher.DispatchHandler {
     if (!this.scope.runInAsyncScope(this.passOn, this, chunk)) controller.pause();
   }
 
-  onResponseEnd(): void {
-    this.scope.runInAsyncScope(this.complete, this);
+  onResponseEnd(controller: Controller): void {
+    const { head, connection } = this;
+    if (head && connection && wasCutShort(head, this.request, connection.socket)) {
+      this.onResponseError(controller, new Error('the connection ended within the body'));
+    } else {
+      this.scope.runInAsyncScope(this.complete, this);
+    }
   }
 
   onResponseError(_controller: Controller, error: Error): void {
@@ -92,17 +122,22 @@ export class Call implements Dispatcher.DispatchHandler {
     const member = this.traffic.balancer.pick(this.tried);
     if (member === undefined) return false;
     this.tried.push(member);
+    this.sendOn(member.connections);
+    return true;
+  }
+
+  private sendOn(connections: Dispatcher): void {
     this.controller = undefined;
+    this.connection = undefined;
     this.head = undefined;
-    const { method, path, headers, body } = this.request;
+    const { method, path, headers, body, upgrade } = this.request;
     // undici takes any async iterable as a body, though its types do not say so.
     const content = body instanceof StreamedBody ? (body.open() as Dispatcher.DispatchOptions['body']) : body;
     // Without its own `servername`, a request is verified against its Host header, which a client may have chosen.
     const { tls } = this.traffic.settings;
     const servername = typeof tls === 'object' ? tls.servername : undefined;
-    const options = { method, path, headers, body: content, servername };
-    member.connections.dispatch(options, this);
-    return true;
+    const options = { method, path, headers, body: content, servername, upgrade };
+    connections.dispatch(options, this);
   }
 
   private commit(): void {
@@ -123,10 +158,14 @@ export class Call implements Dispatcher.DispatchHandler {
       this.drop('peer_failed', `${this.traffic.label}: the response cannot be passed on`, error as Error);
     }
     if (this.over) return;
+    this.succeed();
+    this.receiver.end();
+  }
+
+  private succeed(): void {
     const elapsedMs = this.finish();
     this.traffic.balancer.succeeded(this.member);
     this.traffic.metrics?.sent((this.head as ResponseHead).status, elapsedMs);
-    this.receiver.end();
   }
 
   private retryOrDrop(error: Error): void {
@@ -138,14 +177,19 @@ export class Call implements Dispatcher.DispatchHandler {
       return;
     }
     const { member } = this;
+    // A healthy peer can close an idle connection just as a request goes out on it. Its others may be as old.
+    const isStale = cause === 'peer_failed' && this.connection?.wasStale === true;
+    if (isStale && this.mayRepeat() && balancer.onNewConnection(member, (connection) => this.sendOn(connection)))
+      return;
     balancer.failed(member);
-    if (this.mayRepeat() && this.tryNextPeer()) metrics?.retried.record(1);
+    if (this.tried.length <= this.traffic.settings.retries && this.mayRepeat() && this.tryNextPeer())
+      metrics?.retried.record(1);
     else this.drop(cause, `${label}: peer ${member.address} failed`, error);
   }
 
   private mayRepeat(): boolean {
     const { method, body } = this.request;
-    if (this.committed || this.tried.length > this.traffic.settings.retries) return false;
+    if (this.committed) return false;
     const nothingWritten = this.controller === undefined;
     return (nothingWritten || IDEMPOTENT.has(method)) && (!(body instanceof StreamedBody) || body.repeatable);
   }

@@ -8,6 +8,7 @@ export interface ConnectionSettings {
   readonly connectTimeoutMs: number;
   readonly timeoutMs: number;
   readonly idleTimeoutMs: number;
+  readonly keepAliveMs?: number;
 }
 
 /** Makes the connections to peers. */
@@ -19,7 +20,10 @@ export interface Connector {
 }
 
 /** Loads undici, so that a missing one is an error at set-up. */
-export function createConnector({ tls, timeoutMs, idleTimeoutMs, connectTimeoutMs }: ConnectionSettings): Connector {
+export function createConnector(settings: ConnectionSettings): Connector {
+  const { tls, timeoutMs, idleTimeoutMs, connectTimeoutMs, keepAliveMs } = settings;
+  const keepAlive =
+    keepAliveMs === 0 ? { pipelining: 0 } : { keepAliveTimeout: keepAliveMs, keepAliveMaxTimeout: keepAliveMs };
   const undici = loadUndici();
   const tlsOptions = typeof tls === 'object' ? tls : {};
   const originOf = (address: string): string => new URL(`${tls ? 'https' : 'http'}://${address}`).origin;
@@ -30,6 +34,7 @@ export function createConnector({ tls, timeoutMs, idleTimeoutMs, connectTimeoutM
         connect: { ...tlsOptions, timeout },
         headersTimeout: timeoutMs,
         bodyTimeout: idleTimeoutMs,
+        ...keepAlive,
         // The default differs between undici 7 and 8.
         allowH2: false,
       }),

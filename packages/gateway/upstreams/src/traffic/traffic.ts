@@ -1,3 +1,4 @@
+import type { Duplex } from 'node:stream';
 import type { HeaderValues, Settings } from '../options.js';
 import type { Balancer } from './balancer.js';
 import type { UpstreamMetrics } from './metrics.js';
@@ -20,6 +21,8 @@ export interface PeerRequest {
   readonly path: string;
   readonly headers: HeaderValues;
   readonly body: Uint8Array | StreamedBody | undefined;
+  /** The protocol to switch to. Default: none. */
+  readonly upgrade?: string | undefined;
 }
 
 /** The start of a peer's response. Header names are in lower case. */
@@ -37,6 +40,8 @@ export interface Receiver {
   data(chunk: Buffer): boolean;
   end(): void;
   fail(error: Error): void;
+  /** Comes in place of all those, if the request asked for an upgrade and got it. */
+  upgraded?(head: ResponseHead, socket: Duplex): void;
 }
 
 /** Sets `extra` over `headers`, whatever the letter case of its names. */

@@ -1,0 +1,96 @@
+import type { Socket } from 'node:net';
+import { listenTo, patchMethod } from '@reqmeter/core/kit';
+
+// Some of HTTP's rules cannot be kept through undici's handler alone, so a call also watches the socket under it.
+
+const STATUS_LINE_LENGTH = 'HTTP/1.1 100'.length;
+const INTERIM = /^HTTP\/1\.\d 1(?!01)\d\d/;
+const END_OF_HEAD = '\r\n\r\n';
+const MAX_HELD_BYTES = 16 * 1024;
+
+type Done = (error?: NodeJS.ErrnoException | null) => void;
+
+/** One connection to a peer. */
+export class PeerSocket {
+  readonly socket: Socket;
+  /** True if it had carried a response before the present request. */
+  private isReused = false;
+  private bytesBefore = 0;
+  /** What has come of a head whose status is not known yet, or `undefined` once the final head has begun. */
+  private held: Buffer | undefined;
+
+  constructor(socket: Socket) {
+    this.socket = socket;
+    patchMethod<Socket, [Buffer | null]>(socket, 'push', (push, _socket, [chunk]) =>
+      this.held === undefined
+        ? push.call(socket, chunk)
+        : this.withoutContinue(chunk, (part) => push.call(socket, part)),
+    );
+    for (const method of ['_write', '_writev']) {
+      patchMethod(socket, method, (write, _socket, args) =>
+        write.apply(socket, args.with(-1, unlessClosed(args.at(-1) as Done))),
+      );
+    }
+  }
+
+  /** True if the peer closed it before any of an answer, having left it open after the last one. */
+  get wasStale(): boolean {
+    return this.isReused && this.socket.bytesRead === this.bytesBefore;
+  }
+
+  startRequest(): void {
+    this.bytesBefore = this.socket.bytesRead;
+    this.isReused = this.bytesBefore > 0;
+    this.held = Buffer.alloc(0);
+  }
+
+  /** A client must skip a `100 Continue` that it did not ask for (RFC 9110, 15.2), and undici drops the connection. */
+  private withoutContinue(chunk: Buffer | null, push: (part: Buffer | null) => unknown): unknown {
+    let rest = this.held?.length ? Buffer.concat([this.held, chunk ?? Buffer.alloc(0)]) : (chunk ?? Buffer.alloc(0));
+    for (;;) {
+      const start = rest.toString('latin1', 0, STATUS_LINE_LENGTH);
+      const mayBeInterim =
+        start.length < STATUS_LINE_LENGTH ? 'HTTP/1.'.startsWith(start.slice(0, 7)) : INTERIM.test(start);
+      const end = mayBeInterim ? rest.indexOf(END_OF_HEAD) : -1;
+      if (end === -1) {
+        this.held = mayBeInterim && chunk !== null && rest.length < MAX_HELD_BYTES ? rest : undefined;
+        break;
+      }
+      if (!start.endsWith('100')) push(rest.subarray(0, end + END_OF_HEAD.length));
+      rest = rest.subarray(end + END_OF_HEAD.length);
+    }
+    const wantsMore = this.held !== undefined || rest.length === 0 || push(rest);
+    return chunk === null ? push(null) : wantsMore;
+  }
+}
+
+/**
+ * A peer may answer an upload early and close. The failed write would destroy the socket with that answer unread, so it
+ * is left pending: reading comes to the answer, or else to the end of the connection.
+ */
+function unlessClosed(done: Done): Done {
+  return (error) => {
+    if (error?.code !== 'EPIPE' && error?.code !== 'ECONNRESET') done(error);
+  };
+}
+
+const known = new WeakMap<Socket, PeerSocket>();
+let waiting: ((socket: PeerSocket) => void) | undefined;
+let isListening = false;
+
+function onSend({ socket }: { socket: Socket }): void {
+  const take = waiting;
+  waiting = undefined;
+  if (take === undefined) return;
+  const peerSocket = known.get(socket) ?? new PeerSocket(socket);
+  known.set(socket, peerSocket);
+  peerSocket.startRequest();
+  take(peerSocket);
+}
+
+/** Gives `take` the socket of the request that undici has just started, and sends in this same turn. */
+export function whenSent(take: (socket: PeerSocket) => void): void {
+  if (!isListening) listenTo('undici:client:sendHeaders', onSend);
+  isListening = true;
+  waiting = take;
+}
