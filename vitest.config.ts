@@ -6,6 +6,11 @@ import { ENTRIES } from './scripts/packages.js';
 /** These change what is global to a process, such as OpenTelemetry's providers, so each gets its own. */
 const ALONE = ['test/{attach,otel,outgoing,probes}/**/*.test.ts'];
 
+/** These are slow, mostly from starting processes. `.ci/run` has them on each Node, and `npm test` leaves them out. */
+const SLOW = [
+  'test/{attach/preload,attach/run,conformance/isolation,otel/neighbour,prometheus/cluster,statsd/process}.test.ts',
+];
+
 export default defineConfig({
   resolve: {
     // Tests read the source. Those that start a process, and the packaging tests, use the build.
@@ -29,10 +34,11 @@ export default defineConfig({
         test: {
           name: 'integration',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/{system,apps}/**', '**/node_modules/**', ...ALONE],
+          exclude: ['test/{system,apps}/**', '**/node_modules/**', ...ALONE, ...SLOW],
         },
       },
-      { extends: true, test: { name: 'isolated', include: ALONE, isolate: true } },
+      { extends: true, test: { name: 'isolated', include: ALONE, exclude: SLOW, isolate: true } },
+      { extends: true, test: { name: 'slow', include: SLOW, isolate: true } },
       // These need Debian packages: real receivers, nginx and Chromium.
       {
         extends: true,

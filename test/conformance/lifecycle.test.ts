@@ -38,6 +38,7 @@ describe.each(ADAPTERS)('the lifecycle on $name', (adapter) => {
         aborted: false,
         durationMs: expect.closeTo(app.values('http.server.request.duration')[0], 2),
         remoteAddress: '127.0.0.1',
+        clientAddress: '127.0.0.1',
         bytes: 6,
       },
     ]);

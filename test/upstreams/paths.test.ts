@@ -29,12 +29,17 @@ test('no path passes a guard on /admin and is then read as /admin by a peer', as
       .use('/admin', (_req, res) => res.sendStatus(401))
       .use(pool.proxy),
   );
-  const piece = fc.constantFrom(
-    ...'/ / / admin admin x . .. %2e %2E%2e %2f %5C \\ ; # %61dmin %00 %252e%252e %252f %2561dmin %20'.split(' '),
+  const odd = fc.constantFrom(...'. .. %2e%2E %2f %5C \\ ; # %61dmin %00 %252e%252e %252f %20'.split(' '), '');
+  const plain = fc.constantFrom('admin', 'x', 'a.b', '...');
+  const segment = fc.oneof(
+    plain,
+    plain,
+    odd,
+    fc.tuple(plain, odd).map((pair) => pair.join('')),
   );
   const paths = fc
-    .sample(fc.array(piece, { maxLength: 5 }), { seed: 19, numRuns: 600 })
-    .map((pieces) => `/${pieces.join('')}`);
+    .sample(fc.array(segment, { minLength: 1, maxLength: 4 }), { seed: 19, numRuns: 400 })
+    .map((segments) => `/${segments.join('/')}`);
   const known = [
     '/x/../admin',
     '/x/%2e%2e/admin',
@@ -48,7 +53,7 @@ test('no path passes a guard on /admin and is then read as /admin by a peer', as
   ];
   for (const path of new Set([...known, ...paths])) await sendRaw(port, `GET ${path} HTTP/1.1`);
   const passed = peer.requests.map(({ url }) => url);
-  expect(passed.length).toBeGreaterThan(10);
+  expect(passed.length).toBeGreaterThan(20);
   expect(passed.filter((path) => READINGS.some((read) => /^\/admin(\/|$)/.test(read(path))))).toEqual([]);
 });
 

@@ -53,14 +53,10 @@ export class ServerHook {
   enter(req: NodeRequest, res?: NodeResponse): FollowedRequest {
     const request = this.instrumentation.enter(req, res) as FollowedRequest;
     request.innerRoute = routeOnRequest;
-    try {
-      // An app may load its framework after it has started to listen. Looking is slow, so it is done ever less often.
-      if (++this.entries === this.nextLookAt) {
-        this.nextLookAt *= 2;
-        lookForFrameworks();
-      }
-    } catch (cause) {
-      request.reportInternal(cause);
+    // An app may load its framework after it has started to listen. Looking is slow, so it is done ever less often.
+    if (++this.entries === this.nextLookAt) {
+      this.nextLookAt *= 2;
+      lookForFrameworks();
     }
     return request;
   }

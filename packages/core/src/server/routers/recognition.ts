@@ -13,11 +13,19 @@ const copiesOfKoa = new Map<object, () => void>();
 let stops: (() => void)[] = [];
 let users = 0;
 
-/** Looks among the modules loaded so far for the frameworks that show themselves in no other way. */
-export function lookForFrameworks(): void {
+function recognizeKoa(): void {
   watchCopiesOfKoa(copiesOfKoa, (ctx) => recognize(ctx, (request) => koaRouting.follow(request, ctx)));
-  recognizeNest();
-  recognizeNext();
+}
+
+/** Looks among the modules loaded so far for the frameworks that show themselves in no other way. Never throws. */
+export function lookForFrameworks(): void {
+  for (const look of [recognizeKoa, recognizeNest, recognizeNext]) {
+    try {
+      look();
+    } catch {
+      // Internals that we do not know leave their requests unmatched.
+    }
+  }
 }
 
 /** Recognises frameworks until every caller has called its result. */
