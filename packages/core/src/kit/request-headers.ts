@@ -1,3 +1,5 @@
+import { IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
 import type { NodeRequest } from './http.js';
 
 /** How node:http builds `headersDistinct` on demand: from this many entries of `rawHeaders`, and only once. */
@@ -8,14 +10,17 @@ interface LazyKeys {
 
 type Views = Pick<NodeRequest, 'headers'> & { rawHeaders?: string[]; headersDistinct?: Record<string, unknown> };
 
-let lazyKeys: LazyKeys | undefined;
+/** `null` on a Node that does it otherwise. */
+let lazyKeys: LazyKeys | null | undefined;
 
-function findLazyKeys(req: object): LazyKeys | undefined {
-  const symbols = Object.getOwnPropertySymbols(req);
+function findLazyKeys(): LazyKeys | null {
+  // A request has the second key only once it has been built or assigned.
+  const probe = Object.assign(new IncomingMessage(undefined as unknown as Socket), { headersDistinct: {} });
+  const symbols = Object.getOwnPropertySymbols(probe);
   const [count, distinct] = ['kHeadersCount', 'kHeadersDistinct'].map((name) =>
     symbols.find((symbol) => symbol.description === name),
   );
-  return count && distinct && { count, distinct };
+  return count && distinct ? { count, distinct } : null;
 }
 
 /** Returns the position of the header's first line, or -1. */
@@ -50,7 +55,7 @@ export function setRequestHeader(
   const hidden = req as unknown as Record<symbol, unknown>;
   // Read first: Node builds these on demand, counting on `rawHeaders` to have its original length.
   const { headers, rawHeaders: raw } = views;
-  if (lazyKeys === undefined && 'headersDistinct' in req) lazyKeys = findLazyKeys(req);
+  if (lazyKeys === undefined) lazyKeys = findLazyKeys();
   // Building `headersDistinct` for every request would cost more than all the rest, so it is left to come out right.
   const keys = lazyKeys && !hidden[lazyKeys.distinct] && hidden[lazyKeys.count] === raw?.length ? lazyKeys : undefined;
   const distinct = keys ? undefined : views.headersDistinct;
