@@ -64,12 +64,14 @@ beforeAll(async () => {
 
 afterAll(() => installsEnded, INSTALL_TIMEOUT_MS);
 
-test('every tarball passes are-the-types-wrong', { timeout: INSTALL_TIMEOUT_MS }, async () => {
+test('the tarball of every library passes are-the-types-wrong', { timeout: INSTALL_TIMEOUT_MS }, async () => {
   // It needs the compiler API, which the checkout's TypeScript lacks, so it gets an install of its own.
   const app = createApp(join(scratch, 'attw'));
   await install(app, '@arethetypeswrong/core@0.18');
-  const problems = JSON.parse(await node(app, 'attw.mjs', ...Object.values(tarballs).map(({ path }) => path)));
-  expect(problems).toEqual(Object.fromEntries(['reqmeter', ...SCOPED].map((name) => [name, []])));
+  const problems = JSON.parse(
+    await node(app, 'attw.mjs', ...['reqmeter', ...LIBRARIES].map((name) => tarballs[name].path)),
+  );
+  expect(problems).toEqual(Object.fromEntries(['reqmeter', ...LIBRARIES].map((name) => [name, []])));
 });
 
 describe('reqmeter beside every peer and TypeScript 5', () => {

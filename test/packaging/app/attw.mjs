@@ -4,7 +4,9 @@ import { checkPackage, createPackageFromTarballData } from '@arethetypeswrong/co
 
 const found = {};
 for (const path of process.argv.slice(2)) {
-  const result = await checkPackage(createPackageFromTarballData(new Uint8Array(readFileSync(path))));
+  const packed = createPackageFromTarballData(new Uint8Array(readFileSync(path)));
+  // That entry is a command, and exports nothing.
+  const result = await checkPackage(packed, { excludeEntrypoints: ['./cli'] });
   found[result.packageName] = result.types ? result.problems : ['no types'];
 }
 console.log(JSON.stringify(found));
