@@ -171,6 +171,8 @@ test('under node:cluster a scrape gives the total, and each dashboard says whose
   writeFileSync(
     join(folder, 'app.js'),
     `const cluster = require('node:cluster');
+    process.on('message', () => console.log('app got a message'));
+    cluster.on('message', () => console.log('app got a message')).on('listening', () => console.log('app got listening'));
     if (cluster.isPrimary) [cluster.fork(), cluster.fork()];
     else require('node:http').createServer((req, res) => res.setHeader('Connection', 'close').end()).listen(0, '127.0.0.1', ${ANNOUNCE});`,
   );
@@ -186,6 +188,7 @@ test('under node:cluster a scrape gives the total, and each dashboard says whose
   expect((await scrape(app)).total('http_server_route_requests_total', { service: 'clustered' })).toBe(20);
   const overviews = addresses.map(async (address) => (await fetch(`${address}&part=overview`)).json());
   expect(await Promise.all(overviews)).toMatchObject([{ worker: 1 }, { worker: 2 }]);
+  expect(app.stdout.match(/app got .*/g)).toEqual(['app got listening', 'app got listening']);
 });
 
 test('outgoing calls are seen when their hooks are added again after a garbage collection', async () => {

@@ -59,8 +59,8 @@ test.each([
   [[], 2, 'reqmeter run -- npm start'],
   [['--promethus', '9464', 'node'], 2, 'Did you mean --prometheus?'],
   [['--service', '--', 'node'], 2, '--service needs a value'],
-  [['no-such-program'], 127, 'there is no such command'],
-  [['--trust-id', 'maybe', ...node('')], 9, 'REQMETER_TRUST_ID must be true or false'],
+  [['--breakdown', 'no-such-program'], 127, 'no-such-program: there is no such command'],
+  [['--trust-id=maybe', ...node('')], 9, 'REQMETER_TRUST_ID must be true or false'],
 ])('reqmeter run %j ends with %i', async (args, status, message) => {
   const app = run(args);
   expect([await app.exited, app.stderr]).toEqual([status, expect.stringContaining(message)]);

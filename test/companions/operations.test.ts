@@ -86,6 +86,7 @@ describe.each(Object.entries(SERVERS))('%s', (name, build) => {
     const expected = cases.map(([, operation]) => operation);
     expect((await seen.settled(cases.length)).map((tags) => tags.operation)).toEqual(expected);
     expect(seen.logs.map((entry) => entry.operation)).toEqual(expected);
+    expect(seen.logs.filter(({ status }) => status >= 500)).toEqual([]);
     expect(seen.tags('http.server.errors').filter((tags) => tags.operation)).toEqual([]);
   });
 
@@ -115,12 +116,16 @@ test('tRPC: procedures, batches, calls between procedures, errors, and a name th
   const router = t.router({
     user: t.router({ byId: procedure.query(() => 'ada') }),
     outer: procedure.query(({ ctx }) => router.createCaller(ctx).user.byId()),
+    method: procedure.query(({ ctx }) => ctx.has('a')),
     broken: procedure.query(resolvers.Query.broken),
     denied: procedure.query(() => Promise.reject(new TRPCError({ code: 'FORBIDDEN' }))),
     own: procedure.query(() => Object.assign(getContext(), { operation: 'mine' }).operation),
   });
   const seen = observe();
-  const client = createClient((await listen(createServer(wrap(createHTTPHandler({ router }), seen.options)))).port);
+  const client = createClient(
+    (await listen(createServer(wrap(createHTTPHandler({ router, createContext: () => new Set() }), seen.options))))
+      .port,
+  );
   for (const path of ['user.byId', 'outer', 'user.byId,broken?batch=1', 'denied', 'own', 'madeUp'])
     await client.send(`/${path}`);
   expect((await seen.settled(6)).map((tags) => tags.operation)).toEqual([
@@ -132,4 +137,5 @@ test('tRPC: procedures, batches, calls between procedures, errors, and a name th
     undefined,
   ]);
   expect(seen.tags('http.server.errors').map((tags) => tags.error_type)).toEqual(['RangeError', 'TRPCError']);
+  expect((await client.send('/method')).status).toBe(200);
 });

@@ -55,7 +55,9 @@ async function runWorker() {
 
 async function runPrimary() {
   const reported = new Set();
-  cluster.on('message', (worker, message) => message.kind === 'gains' && reported.add(worker));
+  cluster.on('fork', (worker) =>
+    worker.process.on('internalMessage', ({ kind }) => kind === 'gains' && reported.add(worker)),
+  );
   const fork = async () => (await once(cluster.fork(), 'listening'))[0].port;
   const [appPort] = await Promise.all(Array.from({ length: workers }, fork));
 
@@ -74,7 +76,7 @@ async function runPrimary() {
     });
   const commands = {
     fork,
-    awaitReport: (worker) => reported.has(worker) || once(worker, 'message'),
+    awaitReport: (worker) => reported.has(worker) || once(worker.process, 'internalMessage'),
     kill: (worker) => Promise.all([gone(worker), worker.process.kill('SIGKILL')]),
     disconnect: (worker) => tell(worker, 'nothing').then(() => gone(worker.disconnect())),
   };

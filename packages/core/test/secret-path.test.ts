@@ -6,6 +6,9 @@ const LONG = 'c2VjcmV0IHRva2Vu/IGhlcmU=';
 test.each([
   ['/reset/abc', '/reset/:token', '/reset/REDACTED'],
   ['/u/7/reset/abc/confirm', '/u/:id/reset/:resetToken/confirm', '/u/7/reset/REDACTED'],
+  ['/reset/abc', '/:lang?/reset/:token', '/reset/REDACTED'],
+  ['/reset/abc', '{/:lang}/reset/:token', '/reset/REDACTED'],
+  ['/en/reset/abc', '/:lang?/reset/:token', '/en/REDACTED'],
   ['/hooks/abc', '/hooks/[api_key]', '/hooks/REDACTED'],
   [`/-/user/token/${LONG}`, undefined, '/-/user/token/REDACTED'],
   ['/reset', '/reset{/:token}', '/reset'],

@@ -56,8 +56,8 @@ export function readRunArguments(args: readonly string[]): RunRequest | 'help' {
       const meant = new NameSuggester().nearest(flag, Object.keys(FLAGS));
       throw usageError(`There is no flag --${flag}.${meant ? ` Did you mean --${meant}?` : ''}`);
     }
-    const isSwitch = FLAGS[flag]?.[0] === '<true|false>';
-    const value = joined ?? (rest[0]?.startsWith('--') ? (isSwitch ? 'true' : undefined) : rest.shift());
+    const isBareSwitch = FLAGS[flag]?.[0] === '<true|false>' && !/^(true|false|1|0)$/i.test(rest[0] ?? '');
+    const value = joined ?? (isBareSwitch ? 'true' : rest[0]?.startsWith('--') ? undefined : rest.shift());
     if (value === undefined) throw usageError(`--${flag} needs a value: ${FLAGS[flag]?.[0]}`);
     variables[`REQMETER_${flag.toUpperCase().replaceAll('-', '_')}`] = value;
   }

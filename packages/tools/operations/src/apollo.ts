@@ -4,7 +4,7 @@ import { countErrors, type Definition, nameFromDocument, type ResultError } from
 /** An `ApolloServerPlugin`. */
 export interface ApolloPlugin {
   requestDidStart(): Promise<{
-    executionDidStart(request: { readonly operation: Definition }): Promise<void>;
+    executionDidStart(request: { readonly operation?: Definition | undefined }): Promise<void>;
     didEncounterErrors(request: { readonly errors: readonly ResultError[] }): Promise<void>;
   }>;
 }
@@ -20,7 +20,8 @@ export function apolloOperations(): ApolloPlugin {
     async requestDidStart() {
       const context = getContext();
       return {
-        executionDidStart: async ({ operation }) => nameFromDocument([operation], undefined, context),
+        // Apollo gets this far with no operation if the client named none that the document has.
+        executionDidStart: async ({ operation }) => nameFromDocument(operation ? [operation] : [], undefined, context),
         didEncounterErrors: async ({ errors }) => countErrors(errors, context),
       };
     },

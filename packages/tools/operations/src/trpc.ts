@@ -1,4 +1,5 @@
-import { getContext } from '@reqmeter/core';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { getContext, type RequestContext } from '@reqmeter/core';
 import { nameOperation } from './naming.js';
 
 /** A tRPC middleware that leaves the types of the procedure as they are. */
@@ -8,8 +9,8 @@ interface Outcome {
   readonly error?: { readonly code?: string; readonly cause?: unknown };
 }
 
-/** Marks the context inside a procedure, so that one which calls another with it is not taken for a batch. */
-const INSIDE = Symbol('reqmeter.insideProcedure');
+/** Set inside a procedure, so that one which calls another is not taken for a batch. Adding to `ctx` would copy it. */
+const inside = new AsyncLocalStorage<RequestContext>();
 
 /**
  * Names procedures and counts their errors on tRPC 10 and 11. Add it to the base of your procedures.
@@ -18,11 +19,11 @@ const INSIDE = Symbol('reqmeter.insideProcedure');
  * const publicProcedure = t.procedure.use(trpcOperations());
  */
 export function trpcOperations(): TrpcMiddleware {
-  return async ({ ctx, path, next }) => {
+  return async ({ path, next }) => {
     const context = getContext();
-    if (context === undefined || INSIDE in Object(ctx)) return next();
+    if (context === undefined || inside.getStore() === context) return next();
     nameOperation(path, context);
-    const result = await (next as (more: object) => ReturnType<typeof next>)({ ctx: { [INSIDE]: true } });
+    const result = await inside.run(context, () => next());
     const { error } = result as Outcome;
     // tRPC wraps whatever else is thrown in an error with this code.
     if (error) context.fail(error.code === 'INTERNAL_SERVER_ERROR' ? (error.cause ?? error) : error);

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener } from 'node:http';
 import { type AddressInfo, isIPv6, type Server } from 'node:net';
+import { patchMethod } from '@reqmeter/core/kit';
 import type { Address } from './variables.js';
 
 const ownServers = new WeakSet<Server>();
@@ -18,7 +19,14 @@ export function isOwnServer(server: Server): boolean {
 export async function serve(listener: RequestListener, { host, port }: Address, shared: boolean): Promise<string> {
   const server = createServer(listener);
   ownServers.add(server);
-  await once(server.listen({ host, port, exclusive: !shared }), 'listening');
+  const listening = once(server, 'listening');
+  // A worker tells its primary of each shared port through such a listener, and apps count those to know when they are up.
+  if (shared)
+    patchMethod(server, 'once', (original, self, args) =>
+      args[0] === 'listening' ? self : original.apply(self, args),
+    );
+  server.listen({ host, port, exclusive: !shared });
+  await listening;
   // Running out of descriptors is the app's to notice, and no reason for us to end it.
   server.on('error', () => {});
   server.on('connection', (socket) => socket.unref()).unref();

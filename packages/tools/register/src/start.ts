@@ -29,7 +29,8 @@ export function start(): Meter {
   const options = requestOptions();
   const forwardTo = forwardedHosts();
   const addresses = { scrapes: read('PROMETHEUS', toAddress), dashboard: read('DASHBOARD', toAddress) };
-  const pushing = pushSinks();
+  const problems: string[] = [];
+  const pushing = pushSinks((problem) => problems.push(problem));
   const ports = [
     addresses.scrapes && new ScrapePort(addresses.scrapes),
     addresses.dashboard && new DashboardPort(addresses.dashboard),
@@ -41,6 +42,7 @@ export function start(): Meter {
   function startServing(): void {
     try {
       for (const port of ports) void port.open();
+      for (const problem of problems) say(problem);
       if (sinks.length === 0 && !options.accessLog) say(NO_OUTPUT);
       collectRuntimeMetrics(meter);
       instrumentOutgoing({ meter, forwardTo });

@@ -58,7 +58,9 @@ export function otlp(options: OtlpOptions = {}): Sink {
   let pusher: Pusher | undefined;
   return expectMeter<Sink>({
     name: 'otlp',
-    destination: options.exporter ? undefined : `OTLP at ${url ?? 'the address in the environment'}`,
+    destination: options.exporter
+      ? undefined
+      : `OTLP at ${url ? new URL(url).origin : 'the address in the environment'}`,
     attach(host) {
       if (pusher) return;
       const ignore = host.report.bind(host);

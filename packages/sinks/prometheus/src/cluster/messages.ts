@@ -47,13 +47,18 @@ export function nodeCluster(): Cluster {
   return process.getBuiltinModule('node:cluster') as unknown as Cluster;
 }
 
+/** Node raises this for a message whose `cmd` starts with `NODE_`, so the app's own `message` listeners never see ours. */
+export const MESSAGE_EVENT = 'internalMessage';
+
 /** Resolves once the message is written or the peer is found to be gone, and says which. */
 export function post(peer: Peer, channel: string, message: WorkerMessage | PrimaryMessage): Promise<boolean> {
   // Without a callback, a closed channel would raise an `error` event in the app.
-  return new Promise((resolve) => peer.send?.({ reqmeter: channel, ...message }, (error) => resolve(!error)));
+  return new Promise((resolve) =>
+    peer.send?.({ cmd: 'NODE_REQMETER', reqmeter: channel, ...message }, (error) => resolve(!error)),
+  );
 }
 
-/** Tells this channel's messages from the app's own. */
+/** Tells this channel's messages from Node's own. */
 export function isOnChannel<Message>(channel: string, message: unknown): message is Message {
   return (message as { reqmeter?: unknown } | null | undefined)?.reqmeter === channel;
 }

@@ -5,7 +5,7 @@ import type { Report } from '../faults.js';
 import type { Chunks, WireFormat, WriteFamilies } from '../format/exposition.js';
 import type { ClusterOptions } from '../options.js';
 import { combineLevels, Levels } from './levels.js';
-import { isOnChannel, nodeCluster, post, type Update, type WorkerMessage } from './messages.js';
+import { isOnChannel, MESSAGE_EVENT, nodeCluster, post, type Update, type WorkerMessage } from './messages.js';
 import { type Local, Reporter } from './reporter.js';
 import { Totals } from './totals.js';
 
@@ -37,6 +37,7 @@ export class ClusterPrimary {
   private readonly rounds = new Map<number, Round>();
   private lastRound = 0;
   private readonly reporter: Reporter;
+  private readonly listeners = new WeakMap<Worker, (message: unknown) => void>();
   private readonly gauges: ReadonlyMap<string, Combine>;
   private readonly options: Required<ClusterOptions>;
   private readonly write: WriteFamilies;
@@ -47,7 +48,8 @@ export class ClusterPrimary {
     this.gauges = new Map(Object.entries(options.gauges));
     this.totals = new Totals(options.maxSeries, report);
     this.reporter = new Reporter(local, (update) => this.apply(update, this.ownLevels));
-    nodeCluster().on('message', this.onMessage).on('disconnect', this.onDisconnect);
+    nodeCluster().on('fork', this.listenTo).on('disconnect', this.onDisconnect);
+    for (const worker of connectedWorkers()) this.listenTo(worker);
     for (const worker of connectedWorkers()) void post(worker, options.channel, { kind: 'welcome' });
   }
 
@@ -67,8 +69,20 @@ export class ClusterPrimary {
   }
 
   close(): void {
-    nodeCluster().off('message', this.onMessage).off('disconnect', this.onDisconnect);
+    nodeCluster().off('fork', this.listenTo).off('disconnect', this.onDisconnect);
+    for (const worker of connectedWorkers()) {
+      const listener = this.listeners.get(worker);
+      if (listener) worker.process.off(MESSAGE_EVENT, listener);
+    }
   }
+
+  private readonly listenTo = (worker: Worker): void => {
+    // A worker that was forked in the same turn as the sink was made comes here twice.
+    if (this.listeners.has(worker)) return;
+    const listener = (message: unknown): void => this.onMessage(worker, message);
+    this.listeners.set(worker, listener);
+    worker.process.on(MESSAGE_EVENT, listener);
+  };
 
   /** Asks every process for its latest values, and gives the workers that did not answer in time. */
   private async collect(): Promise<ReadonlySet<Worker>> {

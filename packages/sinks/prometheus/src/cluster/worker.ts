@@ -3,7 +3,7 @@ import { ReqmeterError } from '@reqmeter/core';
 import { timers } from '@reqmeter/core/kit';
 import type { Chunks, WireFormat } from '../format/exposition.js';
 import type { ClusterOptions } from '../options.js';
-import { isOnChannel, type PrimaryMessage, post, type WorkerMessage } from './messages.js';
+import { isOnChannel, MESSAGE_EVENT, type PrimaryMessage, post, type WorkerMessage } from './messages.js';
 import { type Local, Reporter } from './reporter.js';
 
 /** The most that a killed worker takes with it. */
@@ -42,7 +42,7 @@ export class ClusterWorker {
     this.options = options;
     this.reporter = new Reporter(local, (update) => this.post(update));
     this.restoreDisconnect = beforeDisconnect(this.onLeaving);
-    process.on('message', this.onMessage).on('exit', this.onLeaving);
+    process.on(MESSAGE_EVENT, this.onMessage).on('exit', this.onLeaving);
     void this.post({ kind: 'hello' });
   }
 
@@ -73,7 +73,7 @@ export class ClusterWorker {
     await this.flush();
     timers.clearInterval(this.timer);
     this.restoreDisconnect();
-    process.off('message', this.onMessage).off('exit', this.onLeaving);
+    process.off(MESSAGE_EVENT, this.onMessage).off('exit', this.onLeaving);
     await this.reporter.withdrawLevels();
   }
 
