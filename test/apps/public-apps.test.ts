@@ -1,11 +1,12 @@
 // Public apps, as npm has them, under the preload. Needs the npm registry.
 import { execFileSync } from 'node:child_process';
-import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { CLI, errorsOf, printed, recorded, scrape } from '../attach/support.js';
 import { run } from '../packaging/apps.js';
-import { ROOT, scratchFolder, start } from '../support/processes.js';
+import { copyBuild } from '../support/build.js';
+import { scratchFolder, start } from '../support/processes.js';
 import { freePort } from '../support/servers.js';
 import { refusingPort } from '../support/statsd.js';
 import { APPS, compare, SECRET } from './compare.js';
@@ -123,8 +124,7 @@ test('next start', async () => {
 test('next dev: getMeter() is one meter across bundles and a hot reload', async () => {
   const cwd = join(APPS, '.cache/next-dev');
   rmSync(cwd, { recursive: true, force: true });
-  for (const part of ['dist', 'package.json'])
-    cpSync(join(ROOT, part), join(cwd, 'node_modules/reqmeter', part), { recursive: true });
+  copyBuild(join(cwd, 'node_modules/reqmeter'));
   function writeRoute(name: string, step: number) {
     mkdirSync(join(cwd, 'app', name), { recursive: true });
     const source = `import { getMeter } from 'reqmeter/register';

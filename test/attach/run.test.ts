@@ -1,7 +1,8 @@
-import { cpSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { SETTINGS } from '../../packages/tools/register/src/variables.js';
+import { copyBuild } from '../support/build.js';
 import { createClient } from '../support/clients.js';
 import { ROOT, scratchFolder, start } from '../support/processes.js';
 import { CLI, printed } from './support.js';
@@ -11,7 +12,7 @@ const node = (source: string) => ['--', process.execPath, '--eval', source];
 
 test('with no flags, "npm start" in an app that lacks reqmeter gets a live dashboard behind a token', async () => {
   const [folder, installed] = [scratchFolder(), join(scratchFolder(), 'a "spaced" path')];
-  for (const part of ['dist', 'package.json']) cpSync(join(ROOT, part), join(installed, part), { recursive: true });
+  copyBuild(installed);
   writeFileSync(join(folder, 'package.json'), '{ "name": "plain", "scripts": { "start": "node app.js" } }');
   writeFileSync(
     join(folder, 'app.js'),

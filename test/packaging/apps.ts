@@ -2,6 +2,7 @@ import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } fr
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { afterAll } from 'vitest';
+import { copyBuild } from '../support/build.js';
 import { launch, ROOT } from '../support/processes.js';
 import { PACKAGES, ROOT_MANIFEST } from './packages.js';
 
@@ -41,9 +42,7 @@ export function createApp(folder: string): string {
 
 /** Stands in for `npm install`: copies the build, and links its dependencies and the others named from the checkout. */
 export function installBuild(app: string, others: string[] = []): void {
-  for (const part of ['package.json', 'dist']) {
-    cpSync(join(ROOT, part), join(app, 'node_modules/reqmeter', part), { recursive: true });
-  }
+  copyBuild(join(app, 'node_modules/reqmeter'));
   for (const name of [...Object.keys(ROOT_MANIFEST.dependencies ?? {}), ...others]) {
     const link = join(app, 'node_modules', name);
     mkdirSync(dirname(link), { recursive: true });

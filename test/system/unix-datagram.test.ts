@@ -3,6 +3,7 @@ import { cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
+import { copyBuild } from '../support/build.js';
 import { ROOT, scratchFolder, start, startScript } from '../support/processes.js';
 
 /** A real datagram socket, read as slowly as an Agent under load. */
@@ -29,8 +30,7 @@ let withAddon: string;
 beforeAll(() => {
   withAddon = mkdtempSync(join(tmpdir(), 'reqmeter-'));
   const modules = join(withAddon, 'node_modules');
-  for (const part of ['dist', 'package.json'])
-    cpSync(join(ROOT, part), join(modules, 'reqmeter', part), { recursive: true });
+  copyBuild(join(modules, 'reqmeter'));
   for (const name of ['unix-dgram', 'nan', 'bindings', 'file-uri-to-path']) {
     cpSync(join(ROOT, 'test/rig/node_modules', name), join(modules, name), { recursive: true });
   }

@@ -1,8 +1,9 @@
-import { cpSync, symlinkSync } from 'node:fs';
+import { symlinkSync } from 'node:fs';
 import net from 'node:net';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
+import { copyBuild } from '../support/build.js';
 import { connect, createClient } from '../support/clients.js';
 import { ROOT, scratchFolder, startScript } from '../support/processes.js';
 import { listen } from '../support/servers.js';
@@ -96,8 +97,7 @@ test.each(['undici', 'undici-7.16'])(
   'with %s, half a body never looks whole, even to an HTTP/1.0 client',
   async (undici) => {
     const cwd = scratchFolder();
-    for (const part of ['dist', 'package.json'])
-      cpSync(join(ROOT, part), join(cwd, 'node_modules/reqmeter', part), { recursive: true });
+    copyBuild(join(cwd, 'node_modules/reqmeter'));
     symlinkSync(join(ROOT, 'node_modules', undici), join(cwd, 'node_modules/undici'));
     const sockets: net.Socket[] = [];
     const half = 'HTTP/1.1 200 OK\r\nConnection: close\r\nTransfer-Encoding: chunked\r\n\r\n4\r\nhalf\r\n';

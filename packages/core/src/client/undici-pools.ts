@@ -1,6 +1,6 @@
-import Module from 'node:module';
 import type { Context } from '../context/context.js';
 import { contextStore } from '../context/store.js';
+import { loadedModules } from '../kit/loaded.js';
 import { patchMethod } from '../kit/patch.js';
 
 // A full pool queues a call and starts it later, from another call's events, and only then does undici announce it.
@@ -31,9 +31,8 @@ export class PoolContexts {
   meetRequest(request: object): void {
     if (this.requestClasses.has(request.constructor)) return;
     this.requestClasses.add(request.constructor);
-    const loaded = (Module as { _cache?: Record<string, Module | undefined> })._cache ?? {};
-    for (const path of Object.keys(loaded).filter((each) => BASE_CLASS_FILE.test(each))) {
-      const exported = loaded[path]?.exports;
+    for (const module of loadedModules(BASE_CLASS_FILE)) {
+      const exported = module.exports;
       if (exported?.PoolBase) this.meetPools(exported.PoolBase.prototype);
       else this.meetDispatcher(exported?.prototype);
     }

@@ -150,7 +150,7 @@ export class Outbox {
       this.counters.sent(countOf(this.inFlight), performance.now() - startedAt);
       this.lastError = undefined;
     } catch (error) {
-      this.remember(isRefusal(error) ? this.nobodyListens(error) : error);
+      this.remember(error);
       // Nobody listens on a UDP port. Waiting would not tell us when somebody does, so the next batch goes on time.
       if (isRefusal(error)) return this.drop(this.inFlight, 'refused');
       if (this.resend && this.connection) this.queue.putBack(this.inFlight);
@@ -162,7 +162,7 @@ export class Outbox {
   }
 
   private async recover(error: unknown): Promise<void> {
-    const cause = this.remember(isRefusal(error) ? this.nobodyListens(error) : error);
+    const cause = this.remember(error);
     this.trim();
     this.endFlushes(Infinity);
     const pause = new Promise<void>((resolve) => {
@@ -180,7 +180,8 @@ export class Outbox {
     return Object.assign(new Error(message, { cause }), { code: 'ECONNREFUSED' });
   }
 
-  private remember(error: unknown): Error {
+  private remember(thrown: unknown): Error {
+    const error = isRefusal(thrown) ? this.nobodyListens(thrown) : thrown;
     this.lastError = error instanceof Error ? error : new Error(messageOf(error), { cause: error });
     return this.lastError;
   }

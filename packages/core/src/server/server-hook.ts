@@ -1,6 +1,6 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import type { IncomingMessage } from 'node:http';
 import type { Server } from 'node:net';
+import { listenTo } from '../kit/channels.js';
 import type { NodeRequest, NodeResponse } from '../kit/http.js';
 import { patchMethod } from '../kit/patch.js';
 import type { FollowedRequest } from './followed-request.js';
@@ -23,9 +23,9 @@ const WITH_RESPONSE: ReadonlySet<unknown> = new Set(['request', 'checkContinue',
 /** The hooks of each server, in the order they were added. */
 const hooksOf = new WeakMap<Server, readonly ServerHook[]>();
 let openHooks = 0;
+let stopListening: (() => void) | undefined;
 
-function onRequestStart(message: unknown): void {
-  const { server, request, response } = message as RequestStart;
+function onRequestStart({ server, request, response }: RequestStart): void {
   for (const hook of hooksOf.get(server) ?? []) hook.enter(request, response);
 }
 
@@ -33,7 +33,7 @@ function onRequestStart(message: unknown): void {
 export class ServerHook {
   private readonly server: Server;
   private readonly instrumentation: Instrumentation;
-  private stops: (() => void)[];
+  private readonly stops: (() => void)[];
   private entries = 0;
   private nextLookAt = 1;
 
@@ -41,7 +41,7 @@ export class ServerHook {
     this.server = server;
     this.instrumentation = instrumentation;
     hooksOf.set(server, [...(hooksOf.get(server) ?? []), this]);
-    if (openHooks++ === 0) subscribe(REQUEST_START, onRequestStart);
+    if (openHooks++ === 0) stopListening = listenTo(REQUEST_START, onRequestStart);
     const restoreEmit = patchMethod(server, 'emit', (emit, self, args) => {
       const request = this.requestOf(args);
       return request ? request.run(() => emit.apply(self, args)) : emit.apply(self, args);
@@ -66,7 +66,7 @@ export class ServerHook {
     if (this.stops.length === 0) return;
     for (const stop of this.stops.splice(0)) stop();
     hooksOf.set(this.server, hooksOf.get(this.server)?.filter((hook) => hook !== this) ?? []);
-    if (--openHooks === 0) unsubscribe(REQUEST_START, onRequestStart);
+    if (--openHooks === 0) stopListening?.();
   }
 
   private requestOf([event, req, res]: unknown[]): FollowedRequest | undefined {

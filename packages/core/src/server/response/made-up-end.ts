@@ -1,5 +1,5 @@
 import type { ServerResponse } from 'node:http';
-import { patchMethod } from '../../kit/patch.js';
+import { beforeMethod } from '../../kit/patch.js';
 import { timers } from '../../kit/timers.js';
 import { CLIENT_LEFT } from '../../meter/http-definitions.js';
 import type { EndDetector, EndListener } from './end-detector.js';
@@ -17,13 +17,9 @@ export class MadeUpEndDetector implements EndDetector {
     // Some never emit `finish`. Those that do get one turn for it.
     const completeSoon = (): unknown => timers.setImmediate(() => this.end(false));
     if (res.writableEnded) completeSoon();
-    patchMethod(res, 'end', (original, self, args) => {
-      completeSoon();
-      return original.apply(self, args);
-    });
-    patchMethod(res, 'destroy', (original, self, args) => {
-      if (args[0]) listener.fail(args[0]);
-      return original.apply(self, args);
+    beforeMethod(res, 'end', completeSoon);
+    beforeMethod(res, 'destroy', (error?: unknown) => {
+      if (error) listener.fail(error);
     });
   }
 

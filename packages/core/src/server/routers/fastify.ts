@@ -24,10 +24,9 @@ export function fastifyRoute(method: string, url: string | undefined): string | 
 }
 
 function nameRoute(routed: FastifyRouted): void {
-  const { raw, method, routeOptions } = routed;
-  recognize(raw, (request) => {
+  recognize(routed.raw, (request) => {
     request.frameworkRequest = routed;
-    request.matched = fastifyRoute(method, routeOptions.url) ?? request.matched;
+    request.matched = fastifyRoute(routed.method, routed.routeOptions.url) ?? request.matched;
   });
 }
 

@@ -1,4 +1,4 @@
-import { patchMethod } from '../../kit/patch.js';
+import { beforeMethod } from '../../kit/patch.js';
 import { requireUnbundled } from '../../kit/peers.js';
 import { trackedRequestOf } from '../tracked-request.js';
 
@@ -28,13 +28,12 @@ function count(error: unknown, host: Host): void {
 export function countNestErrors({ ExceptionsHandler: { prototype } }: NestExceptions): void {
   if (COUNTED in prototype) return;
   Object.defineProperty(prototype, COUNTED, { value: true });
-  patchMethod<unknown, [unknown, Host]>(prototype, 'next', (original, self, args) => {
+  beforeMethod(prototype, 'next', (error: unknown, host: Host) => {
     try {
-      count(...args);
+      count(error, host);
     } catch {
       // An error that goes uncounted is better than one that is not answered.
     }
-    return original.apply(self, args);
   });
 }
 

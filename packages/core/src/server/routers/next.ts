@@ -1,7 +1,7 @@
-import Module from 'node:module';
 import { contextStore } from '../../context/store.js';
 import { loadedModules } from '../../kit/loaded.js';
 import { beforeMethod } from '../../kit/patch.js';
+import { requireUnbundled } from '../../kit/peers.js';
 
 // None of this is documented. What a version of Next lacks costs the route or the error count, and nothing else.
 
@@ -40,8 +40,9 @@ export function recognizeNext(): void {
   for (const { filename } of loadedModules(NEXT_SERVER)) {
     try {
       // `next start` listens before it loads the rest, and its routes keep whatever exports they first get.
-      Reflect.apply(Module.createRequire, Module, [filename])(
+      requireUnbundled(
         filename.replace(NEXT_SERVER, '$1lib/router-utils/instrumentation-globals.external.js'),
+        filename,
       );
     } catch {
       // Before 15.4 there is no such file, and the server itself is told.

@@ -7,14 +7,14 @@ const STATUS_LINE_LENGTH = 'HTTP/1.1 100'.length;
 const INTERIM = /^HTTP\/1\.\d 1(?!01)\d\d/;
 const END_OF_HEAD = '\r\n\r\n';
 const MAX_HELD_BYTES = 16 * 1024;
+const NOTHING = Buffer.alloc(0);
 
 type Done = (error?: NodeJS.ErrnoException | null) => void;
 
 /** One connection to a peer. */
 export class PeerSocket {
   readonly socket: Socket;
-  /** True if it had carried a response before the present request. */
-  private isReused = false;
+  /** What it had read before the present request: none, unless it is reused. */
   private bytesBefore = 0;
   /** What has come of a head whose status is not known yet, or `undefined` once the final head has begun. */
   private held: Buffer | undefined;
@@ -35,18 +35,17 @@ export class PeerSocket {
 
   /** True if the peer closed it before any of an answer, having left it open after the last one. */
   get wasStale(): boolean {
-    return this.isReused && this.socket.bytesRead === this.bytesBefore;
+    return this.bytesBefore > 0 && this.socket.bytesRead === this.bytesBefore;
   }
 
   startRequest(): void {
     this.bytesBefore = this.socket.bytesRead;
-    this.isReused = this.bytesBefore > 0;
-    this.held = Buffer.alloc(0);
+    this.held = NOTHING;
   }
 
   /** A client must skip a `100 Continue` that it did not ask for (RFC 9110, 15.2), and undici drops the connection. */
   private withoutContinue(chunk: Buffer | null, push: (part: Buffer | null) => unknown): unknown {
-    let rest = this.held?.length ? Buffer.concat([this.held, chunk ?? Buffer.alloc(0)]) : (chunk ?? Buffer.alloc(0));
+    let rest = this.held?.length ? Buffer.concat([this.held, chunk ?? NOTHING]) : (chunk ?? NOTHING);
     for (;;) {
       const start = rest.toString('latin1', 0, STATUS_LINE_LENGTH);
       const mayBeInterim =

@@ -17,6 +17,10 @@ function groupBy(all: readonly Tagged[], keyOf: (tags: Tagged['tags']) => string
   return [...groups];
 }
 
+function withTags(all: readonly KnownSeries[]): Tagged[] {
+  return all.map((series) => ({ series, tags: tagsOf(series) }));
+}
+
 function seriesOf(tagged: readonly Tagged[]): KnownSeries[] {
   return tagged.map((each) => each.series);
 }
@@ -76,6 +80,7 @@ async function averageTimeSpent(
   parts: readonly Tagged[],
   timeline: Timeline,
 ): Promise<TimeSpent | undefined> {
+  if (parts.length === 0) return undefined;
   const { count, sum } = await timeline.scanner.total(withoutStreams(requests));
   const averages: { name: string; ms: number }[] = [];
   for (const [name, tagged] of groupBy(parts, (tags) => tags.part ?? 'other')) {
@@ -95,7 +100,7 @@ export async function describeTraffic(
   filter: TagFilter,
   timeline: Timeline,
 ): Promise<{ traffic: Traffic; routes: RouteRow[] }> {
-  const all = durations.map((series) => ({ series, tags: tagsOf(series) }));
+  const all = withTags(durations);
   const chosen = all.filter(({ tags }) => matches(filter, tags));
   const statuses: Line[] = [];
   const classes = groupBy(chosen, (tags) => tags.status_class ?? 'other');
@@ -104,9 +109,7 @@ export async function describeTraffic(
   }
   const totals = await totalsOf(chosen, timeline);
   const latency = await timeline.percentiles(withoutStreams(chosen));
-  const chosenParts = parts
-    .map((series) => ({ series, tags: tagsOf(series) }))
-    .filter(({ tags }) => matches(filter, tags));
+  const chosenParts = withTags(parts).filter(({ tags }) => matches(filter, tags));
   const timeSpent = await averageTimeSpent(chosen, chosenParts, timeline);
   return { traffic: { totals, statuses, latency, timeSpent }, routes: await routeRows(all, timeline) };
 }

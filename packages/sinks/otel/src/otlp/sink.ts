@@ -33,7 +33,7 @@ const RULES: OptionRules = {
     expected: 'a metric exporter, which has an "export" method',
     test: (value) => typeof (value as MetricExporter | null)?.export === 'function',
   },
-  intervalMs: rule.integer(1, 2 ** 31 - 1),
+  intervalMs: rule.integer(1),
   selfMetrics: rule.boolean,
 };
 

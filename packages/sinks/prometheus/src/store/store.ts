@@ -70,21 +70,15 @@ export class Store {
     const labels = this.labelsOf(series);
     const row = series.type === 'set' ? this.setIn(family, labels) : rowIn(family, labels);
     this.writers.set(row, (this.writers.get(row) ?? 0) + 1);
-    if (row instanceof SetRow)
-      return { record() {}, addMember: (member) => row.addMember(member), remove: this.remover(family, labels, row) };
-    const recorder = this.recorderFor(
-      series.type,
-      row,
-      translation,
-      series.type === 'counter' ? this.opener(family, labels) : undefined,
-    );
+    const recorder = this.recorderFor(series.type, row, translation, this.opener(family, labels));
     return Object.assign(recorder, { remove: this.remover(family, labels, row) });
   }
 
-  private recorderFor(type: Series['type'], row: Row, translation: Translation, openDecrements?: () => Row): Recorder {
+  private recorderFor(type: Series['type'], row: Row, translation: Translation, openDecrements: () => Row): Recorder {
     const { exemplars, nativeHistograms } = this.settings;
+    if (row instanceof SetRow) return { record() {}, addMember: (member) => row.addMember(member) };
     if (type === 'gauge') return new GaugeRecorder(row, translation);
-    if (openDecrements) return new CounterRecorder(row, translation, exemplars, openDecrements);
+    if (type === 'counter') return new CounterRecorder(row, translation, exemplars, openDecrements);
     if (nativeHistograms) row.native ??= new Map();
     // Sizes go without exemplars, so that a request reads the clock once.
     return new HistogramRecorder(row, translation, exemplars && type === 'timing');

@@ -1,6 +1,7 @@
-import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { listenTo } from '../../../kit/channels.js';
 import { ReqmeterError } from '../../../kit/errors.js';
 import type { Report } from '../../../kit/faults.js';
+import { DELIBERATE } from '../deliberate.js';
 import { isMountedAtRoot, type Layer, layersOf, type RoutedRequest } from './internals.js';
 import { appsOf } from './locate.js';
 import { templateOf } from './templates.js';
@@ -12,13 +13,12 @@ const CHANNEL = 'http.server.response.finish';
 const MAX_RESPONSES = 100;
 const MAX_WAITING = 100;
 const OURS = Symbol.for('reqmeter.express.middleware');
-
-/** Routes that an app puts first on purpose, to keep them out of its metrics, and those that match everything. */
-const DELIBERATE = /health|ready|readiness|live|ping|status|metrics|favicon|robots|^[/{(.]*\*/i;
+const MATCHES_EVERYTHING = /^[/{(.]*\*/;
 
 /** Each `instrument` that has not been found in an app yet. */
 const waiting = new Map<unknown, Report>();
 let responsesLeft = 0;
+let stopListening: (() => void) | undefined;
 
 function routesIn(layers: readonly Layer[], seen: Set<unknown> = new Set()): string[] {
   return layers.flatMap(({ route, handle }) => {
@@ -39,7 +39,9 @@ function checkLayers(layers: readonly Layer[]): void {
     const earlier = layers.slice(0, index);
     if (!isMountedAtRoot(layer) || earlier.some(isOurs)) continue;
     const comesLast = routesIn(layers.slice(index)).length === 0;
-    const missed = routesIn(earlier).filter((route) => comesLast || !DELIBERATE.test(route));
+    const missed = routesIn(earlier).filter(
+      (route) => comesLast || !(DELIBERATE.test(route) || MATCHES_EVERYTHING.test(route)),
+    );
     if (missed.length === 0) continue;
     const message =
       `instrument() was added after ${missed.length === 1 ? 'the route' : `${missed.length} routes, such as`} ` +
@@ -53,7 +55,7 @@ function checkLayers(layers: readonly Layer[]): void {
 export function checkOrder(req: RoutedRequest): void {
   if (waiting.size === 0) return;
   for (const app of appsOf(req)) checkLayers(layersOf(app) ?? []);
-  if (waiting.size === 0) unsubscribe(CHANNEL, onResponse);
+  if (waiting.size === 0) stopListening?.();
 }
 
 function onResponse(message: unknown): void {
@@ -64,14 +66,14 @@ function onResponse(message: unknown): void {
   }
   if (--responsesLeft > 0) return;
   waiting.clear();
-  unsubscribe(CHANNEL, onResponse);
+  stopListening?.();
 }
 
 /** Looks for `middleware` in the apps that serve the next requests. */
 export function expectFirst(middleware: object, report: Report): void {
   Object.assign(middleware, { [OURS]: true });
   if (waiting.size >= MAX_WAITING) return;
-  if (waiting.size === 0) subscribe(CHANNEL, onResponse);
+  if (waiting.size === 0) stopListening = listenTo(CHANNEL, onResponse);
   waiting.set(middleware, report);
   responsesLeft = MAX_RESPONSES;
 }

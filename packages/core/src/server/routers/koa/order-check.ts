@@ -1,5 +1,6 @@
 import { ReqmeterError } from '../../../kit/errors.js';
 import type { Report } from '../../../kit/faults.js';
+import { DELIBERATE } from '../deliberate.js';
 import { watchCopiesOfKoa } from './copies.js';
 import type { App } from './internals.js';
 
@@ -8,9 +9,6 @@ import type { App } from './internals.js';
 
 const MAX_REQUESTS = 100;
 const MAX_WAITING = 100;
-
-/** Routes that an app puts first on purpose, to keep them out of its metrics. */
-const DELIBERATE = /health|ready|readiness|live|ping|status|metrics|favicon|robots/i;
 
 /** Each `instrument` that has not been found in an app yet. */
 const waiting = new Map<unknown, Report>();
