@@ -1,4 +1,4 @@
-// Measures what one instance sends to each back end, for docs/scaling.md. Everything stays on loopback.
+// Measures what one instance sends to each back end, for docs/reference/scaling.md. Everything stays on loopback.
 //   node examples/prometheus/measure-bytes.js
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';

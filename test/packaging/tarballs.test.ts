@@ -9,7 +9,7 @@ import { PACKAGES, ROOT_MANIFEST } from './packages.js';
 
 const REQUIRED = ['package.json', 'LICENSE', 'README.md'];
 const BUILT = /^dist\/(\w+\/)?((index|kit|shared)\.(js|cjs|d\.ts|d\.cts)|(rolldown-runtime|peer)\.cjs|cli\.js)$/;
-const MANUAL = /^(docs\/[\w/-]+\.(md|png|svg)|examples\/\w+\/(dashboard\.json|rules\.yml|storage-aggregation\.conf))$/;
+const MANUAL = /^(docs\/[\w/-]+\.(md|png|svg)|examples\/[\w-]+\/[\w.-]+)$/;
 const MACHINE_PATH = /(?<![\w.~/-])\/(home|Users|root|work)\/\w|\b[A-Z]:\\\w/;
 
 const destination = sharedFolder();

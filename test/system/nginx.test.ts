@@ -1,4 +1,4 @@
-// Runs the recipes of docs/deployment.md, read from the page.
+// Runs the recipes of docs/reference/deployment.md, read from the page.
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { Agent, get, type RequestOptions } from 'node:http';
@@ -11,7 +11,7 @@ import { runNginx, untilListening } from '../support/nginx.js';
 import { ROOT, scratchFolder, start } from '../support/processes.js';
 import { freePort, listen } from '../support/servers.js';
 
-const PAGE = readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8');
+const PAGE = readFileSync(join(ROOT, 'docs/reference/deployment.md'), 'utf8');
 const NGINX_ID = /^[0-9a-f]{32}$/;
 const TRUSTED = '127.0.0.2';
 

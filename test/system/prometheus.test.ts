@@ -138,7 +138,7 @@ test("the shipped panels, rules and guide see a route's first burst of errors, a
   expect(await values(panel('Share of 5xx', '/pay'))).toEqual([expect.closeTo(50 / 98)]);
   expect(await values(panel('Share of 5xx', '/broken'))).toEqual([1]);
   expect(await values(panel('Thrown', '/broken'))).toEqual([1]);
-  const guide = readFileSync(join(ROOT, 'docs/migrating.md'), 'utf8');
+  const guide = readFileSync(join(ROOT, 'docs/reference/migrating.md'), 'utf8');
   const [share] = /^sum\(rate\(http_server.*"5xx".*$/m.exec(guide) ?? [];
   expect((await values(share))[0]).toBeGreaterThan(0.4);
   const pending = async () => (await api('alerts')).alerts.map(({ labels }) => [labels.alertname, labels.http_route]);

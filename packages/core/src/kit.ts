@@ -1,4 +1,4 @@
-// `reqmeter/kit`: for those who write a sink or an adapter, reqmeter's own packages included. See docs/kit.md.
+// `reqmeter/kit`: for those who write a sink or an adapter, reqmeter's own packages included. See docs/reference/kit.md.
 
 export { type Charge, chargeTo, restoreContextIn } from './context/charging.js';
 export { runAsOwnCalls } from './context/own-calls.js';

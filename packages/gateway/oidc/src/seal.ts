@@ -1,7 +1,7 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto';
 import type { Settings } from './options.js';
 
-// This layout is a stored format, set out in docs/oidc.md. A change needs a new version, and v1 must still open.
+// This layout is a stored format, set out in docs/reference/oidc.md. A change needs a new version, and v1 must still open.
 const VERSION = 'v1';
 const CIPHER = 'aes-256-gcm';
 const IV_BYTES = 12;

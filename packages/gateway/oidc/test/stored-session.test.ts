@@ -9,7 +9,7 @@ import { Sessions } from '../src/sessions.js';
 import { userFrom } from '../src/user.js';
 import { VALID } from './valid-options.js';
 
-// Made with WebCrypto from the layout in docs/oidc.md. Browsers hold cookies like it: never regenerate it.
+// Made with WebCrypto from the layout in docs/reference/oidc.md. Browsers hold cookies like it: never regenerate it.
 const VERSION_1 = readFileSync(new URL('session-v1.txt', import.meta.url), 'utf8').trim();
 
 const auth = oidc(VALID);
