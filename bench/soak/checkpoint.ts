@@ -4,7 +4,16 @@ import type { DeliveryStats } from 'reqmeter';
 import type { Received } from './back-ends/back-ends.js';
 import { REQUEST_COUNT, total } from './back-ends/exposition.js';
 import type { Fault } from './back-ends/receivers.js';
-import { FRAMEWORKS, PUSH_SINKS, type PushSink, recordOf, type Snapshot, sum } from './protocol.js';
+import {
+  type Counts,
+  FRAMEWORKS,
+  PUSH_SINKS,
+  type PushSink,
+  recordOf,
+  type Snapshot,
+  sum,
+  type Weight,
+} from './protocol.js';
 import type { Rig } from './rig.js';
 
 const PATIENCE_MS = 15_000;
@@ -19,11 +28,12 @@ export interface Delivery {
 export interface Checkpoint {
   /** The fault of the round before it. */
   fault: Fault | undefined;
+  /** At the instrumented app, and at both. */
   arrived: number;
-  /** Counts that must be equal: what was found, and what it should be. */
-  counts: Record<string, [found: number, expected: number]>;
+  arrivedInAll: number;
+  counts: Counts;
   deliveries: Record<PushSink, Delivery>;
-  memoryBytes: number;
+  weights: Record<'app' | 'preload', Weight>;
 }
 
 /** Repeats `read` until its result is `done` or patience runs out. The checks judge the last result either way. */
@@ -38,7 +48,7 @@ async function settle<Value>(read: () => Promise<Value>, done: (value: Value) =>
 
 const arrivedIn = ({ truth }: Snapshot): number => sum(Object.values(truth.arrived));
 
-async function readCounts({ app, backEnds, readers, log, upstreamPort }: Rig): Promise<Checkpoint['counts']> {
+async function readCounts({ app, preloaded, backEnds, readers, log, upstreamPort }: Rig): Promise<Counts> {
   await app.ask('flush');
   const [scrape, onDashboard] = await Promise.all([readers.scrape(), readers.dashboardRequests()]);
   const snapshot = await app.ask('snapshot');
@@ -54,6 +64,7 @@ async function readCounts({ app, backEnds, readers, log, upstreamPort }: Rig): P
     ...Object.fromEntries(scraped),
     'Requests in the last Prometheus push': [backEnds.received.prometheus.requests, arrived],
     'Requests in the last OpenTelemetry export': [backEnds.otel.requests, arrived],
+    'Requests in the last otlp() push': [backEnds.otlp.requests, arrived],
     'Requests on the dashboard': [onDashboard, arrived],
     'Requests in the access log': [log.entries, arrived],
     'Server spans ended': [spans.server, arrived],
@@ -63,7 +74,9 @@ async function readCounts({ app, backEnds, readers, log, upstreamPort }: Rig): P
     'In flight, by the app': [truth.open, 0],
     'In flight, by Prometheus': [total(scrape, 'http_server_active_requests'), 0],
     'In flight, by OpenTelemetry': [backEnds.otel.active, 0],
+    'In flight, by otlp()': [backEnds.otlp.active, 0],
     'Spans left open': [spans.started - spans.ended, 0],
+    ...(await preloaded.readCounts()),
   };
 }
 
@@ -93,5 +106,7 @@ export async function takeCheckpoint(rig: Rig, fault: Fault | undefined): Promis
   );
   const deliveries = await readDeliveries(rig);
   const arrived = arrivedIn(await rig.app.ask('snapshot'));
-  return { fault, arrived, counts, deliveries, memoryBytes: await rig.app.ask('weigh') };
+  const arrivedInAll = arrived + sum(Object.values((await rig.preloaded.app.ask('truth')).arrived));
+  const weights = { app: await rig.app.ask('weigh'), preload: await rig.preloaded.app.ask('weigh') };
+  return { fault, arrived, arrivedInAll, counts, deliveries, weights };
 }

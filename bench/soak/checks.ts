@@ -62,53 +62,66 @@ function judgeRound(sink: PushSink, before: Checkpoint, after: Checkpoint): stri
   return undefined;
 }
 
-function deliveryRows(sink: PushSink, checkpoints: Checkpoints, { sinks }: Snapshot): Row[] {
+function bookRows(sink: keyof Snapshot['sinks'], { sinks }: Snapshot): Row[] {
   const { created, sent, dropped, retried, droppedByCause } = sinks[sink];
   const causes = Object.entries(droppedByCause).map(([cause, count]) => `${cause} ${figure(count)}`);
   const books = `${figure(created)} = ${figure(sent)} + ${figure(dropped)} (${causes.join(', ') || 'no drops'})`;
+  return [
+    row(`${sink}: created = sent + dropped`, created === sent + dropped, books),
+    row(`${sink}: met its outages`, dropped + retried > 0, `${figure(retried)} retries, ${figure(dropped)} drops`),
+  ];
+}
+
+function receiverRow(sink: PushSink, checkpoints: Checkpoints): Row {
   const problems = checkpoints.slice(1).flatMap((after, index) => {
     const problem = judgeRound(sink, checkpoints[index] as Checkpoint, after);
     return problem ? [`round ${index + 1}: ${problem}`] : [];
   });
   const { stats, received } = (checkpoints.at(-1) as Checkpoint).deliveries[sink];
   const summary = `${figure(received.items)} received, ${figure(stats.sent)} sent before closing`;
+  return row(`${sink}: the receiver agrees`, problems.length === 0, problems[0] ?? summary);
+}
+
+/** Growth is from halfway, when every fault has happened once and the code is warm, to the end. */
+function memoryRows(which: keyof Checkpoint['weights'], checkpoints: Checkpoints): Row[] {
+  const weights = checkpoints.map((each) => each.weights[which]);
+  const early = weights[Math.floor(weights.length / 2)]?.bytes ?? NaN;
+  const { bytes: late = NaN, withTimers = 0 } = weights.at(-1) ?? {};
+  const held = Math.max(...weights.map((each) => each.held));
   return [
-    row(`${sink}: created = sent + dropped`, created === sent + dropped, books),
-    row(`${sink}: the receiver agrees`, problems.length === 0, problems[0] ?? summary),
-    row(`${sink}: met its outages`, dropped + retried > 0, `${figure(retried)} retries, ${figure(dropped)} drops`),
+    row(
+      `${which}: heap plus external grows at most ${megabytes(MAX_GROWTH_BYTES)}`,
+      late - early <= MAX_GROWTH_BYTES,
+      `${megabytes(early)} halfway, ${megabytes(late)} at the end`,
+    ),
+    row(`${which}: ended requests that their timers hold`, held === 0 && withTimers > 0, `${held} of ${withTimers}`),
   ];
 }
 
-/** From halfway, when every fault has happened once and the code is warm, to the end. */
-function memoryRow(checkpoints: Checkpoints): Row {
-  const early = checkpoints[Math.floor(checkpoints.length / 2)]?.memoryBytes ?? NaN;
-  const late = checkpoints.at(-1)?.memoryBytes ?? NaN;
-  const result = `${megabytes(early)} halfway, ${megabytes(late)} at the end`;
-  return row(
-    `Heap plus external grows at most ${megabytes(MAX_GROWTH_BYTES)}`,
-    late - early <= MAX_GROWTH_BYTES,
-    result,
-  );
-}
-
-export function judge(rig: Rig, checkpoints: Checkpoints, closed: Snapshot, ending: string): Row[] {
-  const { client, app, backEnds, log } = rig;
+export function judge(rig: Rig, checkpoints: Checkpoints, closed: Snapshot, endings: readonly string[]): Row[] {
+  const { client, app, preloaded, backEnds, log } = rig;
   const { sent, answered, left } = client;
-  const { arrived } = checkpoints.at(-1) as Checkpoint;
+  const { arrivedInAll: arrived } = checkpoints.at(-1) as Checkpoint;
   const traffic = `${figure(arrived)} (${figure(sent)} sent, ${figure(answered)} answered, ${figure(left)} abandoned)`;
   const [, unexpected] = Object.entries(closed.faults).find(([code]) => !EXPECTED_FAULTS.test(code)) ?? [];
   return [
-    row('Requests that reached the app', answered <= arrived && arrived <= sent, traffic),
+    row('Requests that reached the apps', answered <= arrived && arrived <= sent, traffic),
     none('Wrong responses', client.firstWrong),
     row('Handlers that saw a wrong ID', closed.truth.wrongIds === 0, figure(closed.truth.wrongIds)),
     ...countRows(checkpoints),
-    ...PUSH_SINKS.flatMap((sink) => deliveryRows(sink, checkpoints, closed)),
-    none('Malformed lines', backEnds.malformed ?? log.malformed),
+    ...PUSH_SINKS.flatMap((sink) => [...bookRows(sink, closed), receiverRow(sink, checkpoints)]),
+    ...bookRows('otlp', closed),
+    none('Malformed lines', backEnds.malformed ?? log.malformed ?? preloaded.log.malformed),
     row('Values refused and sink exceptions', closed.mishaps === 0, figure(closed.mishaps)),
     row('Tag sets folded past maxSeries', closed.overflowed > 0, figure(closed.overflowed)),
     none('Unexpected faults in onError', unexpected),
-    memoryRow(checkpoints),
-    none('Warnings and unhandled errors', app.stderr),
-    row('Exits by itself, with back ends stalled', ending === 'exit code 0', ending),
+    ...memoryRows('app', checkpoints),
+    ...memoryRows('preload', checkpoints),
+    none('Warnings and unhandled errors', app.stderr + preloaded.complaints),
+    row(
+      'Both exit by themselves, with back ends stalled',
+      endings.every((each) => each === 'exit code 0'),
+      [...new Set(endings)].join(),
+    ),
   ];
 }

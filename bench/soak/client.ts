@@ -17,7 +17,10 @@ export class Client {
   firstWrong: string | undefined;
   private readonly agent = new Agent({ keepAlive: true });
 
-  constructor(private readonly ports: AppPorts) {}
+  constructor(
+    private readonly ports: AppPorts,
+    private readonly preloadedPorts: AppPorts,
+  ) {}
 
   async send(planned: Planned): Promise<void> {
     this.sent++;
@@ -33,7 +36,8 @@ export class Client {
 
   private exchange(planned: Planned): Promise<string | undefined> {
     const { framework, method, path, headers, upload, leave } = planned;
-    const { agent, ports } = this;
+    const { agent } = this;
+    const ports = planned.isPreloaded ? this.preloadedPorts : this.ports;
     const req = request({ agent, host: HOST, port: ports[framework], method, path, headers, timeout: TIMEOUT_MS });
     return new Promise((resolve) => {
       let answered = false;

@@ -25,13 +25,13 @@ function readArguments(): { requests: number; seed: string } {
 async function soak(requests: number, seed: string): Promise<Row[]> {
   const random = new Random(seed);
   const rig = await startRig();
-  const { app, client, readers, backEnds } = rig;
+  const { app, preloaded, client, readers, backEnds } = rig;
   const checkpoints = [await takeCheckpoint(rig, undefined)];
   for (const [index, fault] of ROUNDS.entries()) {
     await runRound(rig, random, Math.round((requests * (index + 1)) / ROUNDS.length) - client.sent, fault);
     const checkpoint = await takeCheckpoint(rig, fault);
     checkpoints.push(checkpoint);
-    const progress = `${figure(client.sent)} sent, ${megabytes(checkpoint.memoryBytes)}`;
+    const progress = `${figure(client.sent)} sent, ${megabytes(checkpoint.weights.app.bytes)}`;
     console.error(`Round ${index + 1} of ${ROUNDS.length} (${fault ?? 'calm'}): ${progress}`);
     if (client.wrong > 0) break;
   }
@@ -39,7 +39,8 @@ async function soak(requests: number, seed: string): Promise<Row[]> {
   readers.close();
   for (const receiver of Object.values(backEnds.receivers)) receiver.fail('stall');
   const closed = await app.ask('close');
-  return judge(rig, checkpoints, closed, await app.ending());
+  await preloaded.app.ask('close');
+  return judge(rig, checkpoints, closed, await Promise.all([app.ending(), preloaded.app.ending()]));
 }
 
 function table(rows: readonly Row[]): string {
@@ -58,5 +59,5 @@ async function main(): Promise<boolean> {
 }
 
 const passed = await main().catch((error: Error) => console.error(error.message));
-// The stand-ins are still open. Only the app has to end by itself.
+// The stand-ins are still open. Only the apps have to end by themselves.
 process.stdout.write('', () => process.exit(passed ? 0 : 1));

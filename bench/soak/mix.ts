@@ -3,6 +3,8 @@ import { FRAMEWORKS, type Framework } from './protocol.js';
 import type { Random } from './random.js';
 
 export interface Planned {
+  /** True for the app under the preload. */
+  isPreloaded: boolean;
   framework: Framework;
   method: string;
   path: string;
@@ -34,16 +36,18 @@ const ODD_PATHS = [
 const ODD_METHODS = ['PURGE', 'PROPFIND', 'M-SEARCH', 'LINK', 'TRACE', 'DELETE', 'NOT-A-METHOD'];
 const REFUSALS = [400, 404];
 const UPLOAD = 'x'.repeat(20_000);
+const LARGE = 'x'.repeat(512 * 1024);
 const STREAMED = 'x'.repeat(4 * 1024);
 
 /** Each kind, after its share in 100. */
 const KINDS: [number, (random: Random) => Partial<Planned>][] = [
-  [52, (random) => ({ path: `/api/users/${random.below(1e9)}?q=1`, body: () => 'hello' })],
+  [51, (random) => ({ path: `/api/users/${random.below(1e9)}?q=1`, body: () => 'hello' })],
   [2, () => ({ method: 'HEAD', body: () => '' })],
   [6, (random) => ({ path: `/api/search/${random.below(1e9)}`, body: () => 'found' })],
   [6, () => ({ path: '/api/throw', statuses: [500] })],
   [4, () => ({ path: '/api/stream', body: () => STREAMED })],
   [3, () => ({ method: 'POST', path: '/api/upload', upload: UPLOAD, body: () => String(UPLOAD.length) })],
+  [1, () => ({ method: 'POST', path: '/api/large', upload: LARGE, body: () => LARGE })],
   [3, () => ({ path: '/api/slow', leave: 'before-headers' })],
   [3, () => ({ path: '/api/events', leave: 'after-headers' })],
   [2, () => ({ method: 'POST', path: '/api/upload', upload: UPLOAD, leave: 'mid-upload' })],
@@ -70,6 +74,7 @@ function identity(random: Random): Pick<Planned, 'headers' | 'keepsId'> {
 
 export function nextRequest(random: Random): Planned {
   return {
+    isPreloaded: random.below(4) === 0,
     framework: random.pick(FRAMEWORKS),
     method: 'GET',
     path: '/api/users/1',

@@ -2,17 +2,20 @@
 import type { DeliveryStats } from 'reqmeter';
 
 export const HOST = '127.0.0.1';
-export const FRAMEWORKS = ['express', 'fastify', 'koa'] as const;
+export const FRAMEWORKS = ['express', 'fastify', 'koa', 'http'] as const;
 export const PUSH_SINKS = ['statsd-udp', 'statsd-tcp', 'graphite', 'prometheus'] as const;
 
 export type Framework = (typeof FRAMEWORKS)[number];
 export type PushSink = (typeof PUSH_SINKS)[number];
 
 /** The ports that the app sends to. */
-export type BackEndPorts = Record<PushSink | 'collector' | 'upstream', number>;
+export type BackEndPorts = Record<PushSink | 'collector' | 'otlp' | 'upstream', number>;
 
 /** The ports that the app listens on. */
-export type AppPorts = Record<Framework | 'metrics' | 'dashboard', number>;
+export type AppPorts = Record<Framework, number>;
+
+/** Where the instrumented app is read. */
+export type ReaderPorts = Record<'metrics' | 'dashboard', number>;
 
 /** What the app counts by itself, without reqmeter. */
 export interface Truth {
@@ -28,7 +31,7 @@ export interface Truth {
 
 export interface Snapshot {
   truth: Truth;
-  sinks: Record<PushSink, DeliveryStats>;
+  sinks: Record<PushSink | 'otlp', DeliveryStats>;
   spans: { started: number; ended: number; server: number };
   /** Values refused and sink exceptions. */
   mishaps: number;
@@ -43,13 +46,31 @@ export interface OtelTotals {
   active: number;
 }
 
-/** The app's commands, with their answers. */
-export interface Commands {
+/** Counts that must be equal: what was found, and what it should be. */
+export type Counts = Record<string, [found: number, expected: number]>;
+
+/** What is left after garbage collection. */
+export interface Weight {
+  /** Heap plus external memory. */
+  bytes: number;
+  /** The ended requests that have a long timer running, and how many of them are still in memory. */
+  withTimers: number;
+  held: number;
+}
+
+/** The commands of the app under the preload, with their answers. */
+export interface PlainCommands {
   start: AppPorts;
+  truth: Truth;
+  weigh: Weight;
+  close: unknown;
+}
+
+/** Those of the instrumented app. */
+export interface Commands extends PlainCommands {
+  start: AppPorts & ReaderPorts;
   snapshot: Snapshot;
   flush: null;
-  /** Heap plus external memory after GC, in bytes. */
-  weigh: number;
   close: Snapshot;
 }
 

@@ -4,10 +4,13 @@ import { BackEnds } from './back-ends/back-ends.js';
 import { Readers } from './back-ends/readers.js';
 import { startUpstream } from './back-ends/upstream.js';
 import { Client } from './client.js';
+import { Preloaded } from './preloaded.js';
+import type { Commands } from './protocol.js';
 
-/** The app and everything around it. */
+/** The apps and everything around them. */
 export interface Rig {
-  app: AppProcess;
+  app: AppProcess<Commands>;
+  preloaded: Preloaded;
   backEnds: BackEnds;
   readers: Readers;
   client: Client;
@@ -15,13 +18,18 @@ export interface Rig {
   upstreamPort: number;
 }
 
-/** Starts it all. The app does not outlive this process. */
+/** JSON, which a stand-in can read, and a timeout that is short beside the outages. */
+const OTLP_ENV = { OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json', OTEL_EXPORTER_OTLP_TIMEOUT: '500' };
+
+/** Starts it all. The apps do not outlive this process. */
 export async function startRig(): Promise<Rig> {
   const backEnds = new BackEnds();
   const log = new AccessLog();
   const upstreamPort = await startUpstream();
-  const app = new AppProcess({ ...(await backEnds.start()), upstream: upstreamPort }, log.take);
-  process.once('exit', () => app.kill());
+  const argument = JSON.stringify({ ...(await backEnds.start()), upstream: upstreamPort });
+  const app = new AppProcess<Commands>({ script: 'app/main.ts', argument, flags: [], env: OTLP_ENV }, log.take);
+  const preloaded = await Preloaded.start(upstreamPort, OTLP_ENV);
   const ports = await app.ask('start');
-  return { app, backEnds, log, upstreamPort, readers: new Readers(ports), client: new Client(ports) };
+  const client = new Client(ports, await preloaded.app.ask('start'));
+  return { app, preloaded, backEnds, log, upstreamPort, readers: new Readers(ports), client };
 }

@@ -1,10 +1,11 @@
 // What the routes do, apart from any framework.
 import { get, type IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
-import { text } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
-import { getRequestId, type Meter } from 'reqmeter';
-import { HOST, type Truth } from '../protocol.js';
+import { getRequestId, type Meter, timePart } from 'reqmeter';
+import { HOST } from '../protocol.js';
+import { startLongTimer, truth } from './host.js';
 
 export interface Route {
   method: 'get' | 'post';
@@ -19,7 +20,7 @@ async function* chunks(count: number, pause: () => Promise<unknown>): AsyncGener
   }
 }
 
-export function createRoutes(meter: Meter, truth: Truth, upstreamPort: number): Route[] {
+export function createRoutes(meter: Meter, upstreamPort: number): Route[] {
   const upstream = `http://${HOST}:${upstreamPort}`;
 
   function route(method: Route['method'], path: string, work: Route['handle']): Route {
@@ -44,7 +45,7 @@ export function createRoutes(meter: Meter, truth: Truth, upstreamPort: number): 
     route('get', '/users/:id', async () => 'hello'),
     route('get', '/search/:term', async ({ url }) => {
       // A tag that the client chooses, which takes this metric past maxSeries.
-      await meter.time('search', () => nextTurn(), { term: url });
+      await meter.time('search', () => timePart('search', nextTurn), { term: url });
       meter.increment('searches');
       return 'found';
     }),
@@ -56,6 +57,12 @@ export function createRoutes(meter: Meter, truth: Truth, upstreamPort: number): 
     route('get', '/stream', async () => Readable.from(chunks(4, nextTurn))),
     route('get', '/events', async () => Readable.from(chunks(Infinity, () => sleep(5)))),
     route('post', '/upload', (req) => text(req).then((body) => String(body.length), String)),
+    route('post', '/large', async (req) => {
+      // On the request, where a body parser leaves it.
+      const { body } = Object.assign(req, { body: await buffer(req) });
+      startLongTimer(req);
+      return body.toString();
+    }),
     route(
       'get',
       '/fetch/:outcome',

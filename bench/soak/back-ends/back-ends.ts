@@ -1,5 +1,6 @@
 // The stand-in back ends, and what they make of what they get.
 import { gunzipSync } from 'node:zlib';
+import { otlpTotals } from '../../support/otlp.js';
 import { type BackEndPorts, type OtelTotals, PUSH_SINKS, type PushSink, recordOf } from '../protocol.js';
 import { REQUEST_COUNT, total } from './exposition.js';
 import { BodyReceiver, DatagramReceiver, LineReceiver, type Receiver } from './receivers.js';
@@ -20,12 +21,13 @@ export interface Received {
 export class BackEnds {
   readonly received: Record<PushSink, Received> = recordOf(PUSH_SINKS, () => ({ items: 0, requests: 0 }));
   otel: OtelTotals = { requests: 0, active: 0 };
+  otlp: OtelTotals = { requests: 0, active: 0 };
   /** The first line that did not parse. */
   malformed: string | undefined;
   /** Carbon keeps one value for each path and time, so a point that is sent again counts once. */
   private readonly carbonPoints = new Map<string, number>();
 
-  readonly receivers: Record<PushSink | 'collector', Receiver> = {
+  readonly receivers: Record<PushSink | 'collector' | 'otlp', Receiver> = {
     'statsd-udp': new DatagramReceiver((line) => {
       const [name = '', value] = this.parse('statsd-udp', PLAIN_LINE, line);
       if (PLAIN_REQUEST_COUNT.test(name)) this.received['statsd-udp'].requests += Number(value);
@@ -42,6 +44,9 @@ export class BackEnds {
       this.received.prometheus.items++;
       this.received.prometheus.requests = total(gunzipSync(body).toString(), REQUEST_COUNT);
     }),
+    otlp: new BodyReceiver((body) => {
+      this.otlp = otlpTotals(body);
+    }),
     collector: new BodyReceiver((body, { url }) => {
       if (url === '/metrics') this.otel = JSON.parse(body.toString());
     }),
@@ -49,7 +54,7 @@ export class BackEnds {
 
   async start(): Promise<Omit<BackEndPorts, 'upstream'>> {
     await Promise.all(Object.values(this.receivers).map((receiver) => receiver.start()));
-    return recordOf([...PUSH_SINKS, 'collector'], (name) => this.receivers[name].port);
+    return recordOf([...PUSH_SINKS, 'collector', 'otlp'], (name) => this.receivers[name].port);
   }
 
   private parse(sink: PushSink, format: RegExp, line: string): string[] {

@@ -1,6 +1,6 @@
 // The back ends that pull: a Prometheus scraper and an open dashboard.
 import { get } from 'node:http';
-import { type AppPorts, HOST } from '../protocol.js';
+import { HOST, type ReaderPorts } from '../protocol.js';
 import type { Fault } from './receivers.js';
 
 const INTERVAL_MS = 1000;
@@ -14,7 +14,7 @@ export class Readers {
   private readonly timer = setInterval(() => this.poll(), INTERVAL_MS).unref();
   private fault: Fault | undefined;
 
-  constructor(ports: AppPorts) {
+  constructor(ports: ReaderPorts) {
     this.metricsUrl = `http://${HOST}:${ports.metrics}/metrics`;
     this.overviewUrl = `http://${HOST}:${ports.dashboard}/?part=overview&range=3h`;
   }
