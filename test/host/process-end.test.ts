@@ -92,3 +92,53 @@ describe('a log whose reader is late', () => {
     },
   );
 });
+
+describe('the lines of one turn of the event loop', () => {
+  const REQUESTS = 40;
+  /** Answers all the requests at once, and runs `ending` before the turn is over. */
+  const app = (ending: string, setUp = '') => `
+    import { createServer, get } from 'node:http';
+    import { createMeter, wrap } from 'reqmeter';
+    const meter = createMeter();
+    const waiting = [];
+    let finished = 0;
+    ${setUp}
+    function handler(req, res) {
+      res.on('finish', async () => { if (++finished === ${REQUESTS}) { ${ending} } });
+      if (waiting.push(res) === ${REQUESTS}) for (const each of waiting) each.end();
+    }
+    const server = createServer(wrap(handler, { meter, accessLog: true })).listen(0, '127.0.0.1', () => {
+      for (let sent = 0; sent < ${REQUESTS}; sent++) get('http://127.0.0.1:' + server.address().port + '/' + sent);
+    });`;
+
+  test.each([
+    ['process.exit()', 'process.exit()'],
+    ['a rejection', 'throw new Error("boom")'],
+    ['an uncaught exception', 'process.nextTick(() => { throw new Error("boom") })'],
+    ['a flush and then a kill', 'meter.flush(); process.kill(process.pid, "SIGKILL")'],
+  ])('are all written, and once, at %s', async (_cause, ending) => {
+    const { stdout } = await run(app(ending));
+    const entries = stdout.split(/(?<=\n)/).map((line) => JSON.parse(line));
+    expect(new Set(entries.map(({ path }) => path)).size).toBe(REQUESTS);
+    expect(entries.map(({ status }) => status)).toEqual(Array(REQUESTS).fill(200));
+  });
+
+  const writesSeenOn = async (method: string) => {
+    const setUp = `const writes = []; const original = process.stdout.${method};
+      process.stdout.${method} = function (text, ...rest) { writes.push(text); return original.call(this, text, ...rest); };`;
+    const { stderr } = await run(
+      app('await meter.flush(); console.error(JSON.stringify(writes)); process.exit()', setUp),
+    );
+    return JSON.parse(stderr);
+  };
+
+  test('share writes that a pipe takes in one piece', async () => {
+    const writes = await writesSeenOn('_write');
+    expect(writes.length).toBeLessThan(REQUESTS / 4);
+    for (const text of writes) expect([text.length <= 4096, text.endsWith('}\n')]).toEqual([true, true]);
+  });
+
+  test('go one by one to whatever has replaced the write method of stdout', async () => {
+    expect(await writesSeenOn('write')).toEqual(Array(REQUESTS).fill(expect.stringMatching(/^[^\n]+\n$/)));
+  });
+});

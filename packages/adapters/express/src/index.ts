@@ -8,7 +8,6 @@ import {
   isRecord,
   rule,
   sinkHostFor,
-  trackedRequestOf,
 } from '@reqmeter/core/kit';
 import type { Request, RequestHandler, Response } from 'express';
 import type {} from 'express-serve-static-core';
@@ -52,7 +51,7 @@ function middlewareFor(caller: string, options: ExpressOptions | undefined, rout
   const instrumentation = createInstrumentation(caller, isRecord(options) ? shared : options, route);
 
   return function reqmeter(req, res, next) {
-    if (hashTables && trackedRequestOf(req)?.matched === undefined) expressRouting.useHashTables(req, res);
+    if (hashTables) expressRouting.useHashTables(req, res);
     const request = instrumentation.enter(req, res);
     if (req.id !== request.requestId) Reflect.set(req, 'id', request.requestId);
     expressRouting.follow(request, req, res, next);

@@ -1,4 +1,5 @@
 import { DEFAULT_PORTS, pathOf } from '../kit/http.js';
+import { detached } from '../meter/tags.js';
 import type { OutgoingCall } from '../meter/tracer.js';
 
 /** Where a call goes. */
@@ -13,17 +14,31 @@ export function normalHost(host: string): string {
   return (host.endsWith('.') ? host.slice(0, -1) : host).toLowerCase();
 }
 
-/** Throws if `url` is not a URL. */
-export function originOf(url: string | URL): Origin {
-  const { protocol, hostname, port } = typeof url === 'string' ? new URL(url) : url;
+function originIn({ protocol, hostname, port }: URL): Origin {
   const scheme = protocol === 'https:' ? 'https' : 'http';
   return { scheme, host: normalHost(hostname), port: port === '' ? DEFAULT_PORTS[scheme] : Number(port) };
+}
+
+/** An app calls few hosts, and parsing a URL costs more than the rest of a call's record. It starts afresh when full. */
+const origins = new Map<string, Origin>();
+const MAX_ORIGINS = 100;
+
+/** Throws if `origin` is not a URL. */
+export function originOf(origin: string | URL): Origin {
+  if (typeof origin !== 'string') return originIn(origin);
+  let known = origins.get(origin);
+  if (known === undefined) {
+    known = originIn(new URL(origin));
+    if (origins.size === MAX_ORIGINS) origins.clear();
+    origins.set(detached(origin), known);
+  }
+  return known;
 }
 
 /** The destination of a request line sent to `peer`. A whole URL as `target` means that the peer is only a proxy. */
 export function destinationOf(peer: Origin, target: string): Destination {
   const proxied = !target.startsWith('/') && /^https?:\/\//i.test(target) && URL.canParse(target);
-  const { scheme, host, port } = proxied ? originOf(target) : peer;
+  const { scheme, host, port } = proxied ? originIn(new URL(target)) : peer;
   const mark = target.indexOf('?');
   return { scheme, host, port, path: pathOf(target), query: mark === -1 ? '' : target.slice(mark) };
 }

@@ -1,16 +1,46 @@
-import { Context } from './context.js';
-import { DEFAULT_ID_HEADER } from './request-id.js';
-import { contextStore } from './store.js';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { isThenable } from '../kit/faults.js';
+import { sharedState } from '../kit/shared-state.js';
 
-const OWN_CALLS: unique symbol = Symbol.for('reqmeter.ownCalls');
+// A store of its own, which is on only while a sink sends. On Node 20 and 22 any store that is on slows every promise,
+// and an app with `context: false` has no other.
 
-/** Runs a sink's own sending. HTTP calls that `send` starts, now or later, are not measured as the app's. */
+interface OwnCalls {
+  readonly store: AsyncLocalStorage<true>;
+  sending: number;
+}
+
+let shared: OwnCalls | undefined;
+
+function ownCalls(): OwnCalls {
+  shared ??= sharedState<OwnCalls>('ownCalls', () => ({ store: new AsyncLocalStorage(), sending: 0 }));
+  return shared;
+}
+
+function endSending(): void {
+  const state = ownCalls();
+  if (--state.sending === 0) state.store.disable();
+}
+
+/**
+ * Runs a sink's own sending. The HTTP calls that it starts are not measured as the app's, until `send` returns or, if
+ * it returns a promise, until that settles.
+ */
 export function runAsOwnCalls<T>(send: () => T): T {
-  return contextStore().run(Object.assign(new Context('reqmeter', DEFAULT_ID_HEADER), { [OWN_CALLS]: true }), send);
+  const state = ownCalls();
+  let result: T | undefined;
+  state.sending++;
+  try {
+    result = state.store.run(true, send);
+    return result;
+  } finally {
+    if (isThenable(result)) result.then(endSending, endSending);
+    else endSending();
+  }
 }
 
 /** True inside {@link runAsOwnCalls}. */
 export function isOwnCall(): boolean {
-  const context = contextStore().getStore();
-  return context !== undefined && OWN_CALLS in context;
+  const { store, sending } = ownCalls();
+  return sending > 0 && store.getStore() === true;
 }

@@ -24,3 +24,8 @@ export function pathOf(url: string): string {
 export function schemeOf(req: NodeRequest): 'http' | 'https' {
   return (req.socket as Partial<TLSSocket> | null)?.encrypted ? 'https' : 'http';
 }
+
+/** True for a request that Node read from a connection, and false for one that was injected or mocked. */
+export function isParsed(req: NodeRequest): boolean {
+  return (req.socket as { server?: unknown } | undefined)?.server != null;
+}

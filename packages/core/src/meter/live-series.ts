@@ -1,5 +1,5 @@
 import type { Exchange } from './exchange.js';
-import type { Recorder, Series, Sink } from './sink.js';
+import type { Recorder, Series } from './sink.js';
 import type { SinkSet } from './sink-set.js';
 
 /** Where the values of one tag set go. */
@@ -20,23 +20,21 @@ export class LiveSeries implements SeriesHandle {
   level = 0;
   /** True once it is removed. */
   isStale = false;
-  private readonly recorders: Recorder[] = [];
-  private readonly owners: Sink[] = [];
+  /** In the order of the sinks, with a gap for each that leaves the series out. */
+  private readonly recorders: (Recorder | undefined)[];
   private readonly sinks: SinkSet;
 
   constructor(series: Series, sinks: SinkSet) {
     this.overflow = series.overflow;
     this.sinks = sinks;
-    for (const sink of sinks.all) {
+    this.recorders = sinks.all.map((sink) => {
       try {
-        const recorder = sink.bind(series);
-        if (!recorder) continue;
-        this.recorders.push(recorder);
-        this.owners.push(sink);
+        return sink.bind(series) || undefined;
       } catch (cause) {
         sinks.failed(sink, cause);
+        return undefined;
       }
-    }
+    });
   }
 
   record(value: number, sampleRate: number, exchange?: Exchange): void {
@@ -45,9 +43,9 @@ export class LiveSeries implements SeriesHandle {
     const { recorders } = this;
     for (let index = 0; index < recorders.length; index++) {
       try {
-        (recorders[index] as Recorder).record(value, sampleRate, exchange);
+        recorders[index]?.record(value, sampleRate, exchange);
       } catch (cause) {
-        this.sinks.failed(this.owners[index], cause);
+        this.sinks.failed(this.sinks.all[index], cause);
       }
     }
   }
@@ -58,12 +56,12 @@ export class LiveSeries implements SeriesHandle {
     this.sinks.recorded++;
     const { recorders } = this;
     for (let index = 0; index < recorders.length; index++) {
-      const recorder = recorders[index] as Recorder;
+      const recorder = recorders[index];
       try {
-        if (recorder.adjust) recorder.adjust(delta, level, exchange);
-        else recorder.record(level, 1, exchange);
+        if (recorder?.adjust) recorder.adjust(delta, level, exchange);
+        else recorder?.record(level, 1, exchange);
       } catch (cause) {
-        this.sinks.failed(this.owners[index], cause);
+        this.sinks.failed(this.sinks.all[index], cause);
       }
     }
   }
@@ -72,9 +70,9 @@ export class LiveSeries implements SeriesHandle {
     this.isStale = true;
     for (const [index, recorder] of this.recorders.splice(0).entries()) {
       try {
-        recorder.remove?.();
+        recorder?.remove?.();
       } catch (cause) {
-        this.sinks.failed(this.owners[index], cause);
+        this.sinks.failed(this.sinks.all[index], cause);
       }
     }
   }
@@ -83,9 +81,9 @@ export class LiveSeries implements SeriesHandle {
     this.sinks.recorded++;
     for (const [index, recorder] of this.recorders.entries()) {
       try {
-        recorder.addMember?.(member);
+        recorder?.addMember?.(member);
       } catch (cause) {
-        this.sinks.failed(this.owners[index], cause);
+        this.sinks.failed(this.sinks.all[index], cause);
       }
     }
   }

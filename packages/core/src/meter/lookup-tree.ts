@@ -5,16 +5,38 @@ import type { Tags } from './types.js';
 /** Each tag that follows one that varies takes two branches. This allows for eight such tags in every entry. */
 const BRANCHES_PER_ENTRY = 16;
 
-/** A place in a {@link LookupTree}: what is stored for the keys so far, and the ways on. */
-export interface Branch<T> {
+/**
+ * A place in a {@link LookupTree}: what is stored for the keys so far, and the ways on. Most have one way on, which is
+ * kept without a `Map`, as that is both smaller and quicker.
+ */
+export class Branch<T> {
   value: T | undefined;
-  next: Map<unknown, Branch<T>> | undefined;
+  private firstKey: unknown;
+  private first: Branch<T> | undefined;
+  private others: Map<unknown, Branch<T>> | undefined;
+
+  get(key: unknown): Branch<T> | undefined {
+    return key === this.firstKey ? this.first : this.others?.get(key);
+  }
+
+  /** Adds the way on for a key that has none. */
+  add(key: unknown): Branch<T> {
+    const child = new Branch<T>();
+    if (this.first === undefined) {
+      this.firstKey = key;
+      this.first = child;
+    } else {
+      this.others ??= new Map();
+      this.others.set(key, child);
+    }
+    return child;
+  }
 }
 
 /** Follows a tags object from `start`, in the object's own order. */
 export function followTags<T>(start: Branch<T> | undefined, tags: Tags): Branch<T> | undefined {
   let branch = start;
-  for (const key in tags) branch = branch?.next?.get(key)?.next?.get(tags[key]);
+  for (const key in tags) branch = branch?.get(key)?.get(tags[key]);
   return branch;
 }
 
@@ -24,7 +46,7 @@ export function followTags<T>(start: Branch<T> | undefined, tags: Tags): Branch<
  * take their slow path.
  */
 export class LookupTree<T> {
-  readonly root: Branch<T> = { value: undefined, next: undefined };
+  readonly root: Branch<T> = new Branch();
   private room: number;
   private branchesLeft: number;
 
@@ -46,14 +68,9 @@ export class LookupTree<T> {
     this.room--;
     let branch = this.root;
     for (const key of path) {
-      branch.next ??= new Map();
-      let child = branch.next.get(key);
-      if (child === undefined) {
-        child = { value: undefined, next: undefined };
-        branch.next.set(typeof key === 'string' ? detached(key) : key, child);
-        this.branchesLeft--;
-      }
-      branch = child;
+      const known = branch.get(key);
+      if (known === undefined) this.branchesLeft--;
+      branch = known ?? branch.add(typeof key === 'string' ? detached(key) : key);
     }
     branch.value = value;
   }

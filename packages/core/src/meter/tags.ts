@@ -24,8 +24,8 @@ export function clip(text: string): string {
 
 /** A copy of a text to keep. One that was cut from a longer text, such as a body, would keep all of that alive. */
 export function detached(text: string): string {
-  // Cutting a joined string makes V8 copy it first.
-  return text.length < SHORTEST_SLICE ? text : ` ${text}`.slice(1);
+  // Joining copies its parts into one piece.
+  return text.length < SHORTEST_SLICE ? text : [text.slice(0, 1), text.slice(1)].join('');
 }
 
 /** Lays `tags` over `base`. An unusable tag is reported and left out, so that the measurement itself survives. */
@@ -58,7 +58,8 @@ export function mergeTags(base: TagMap, tags: Tags | null | undefined, report: R
 
 /** The same string for the same tags in any order. */
 export function identityOf(tags: TagMap): string {
-  return JSON.stringify([...tags].sort(([a], [b]) => (a < b ? -1 : 1)));
+  // A series keeps this, and `stringify` gives it in pieces.
+  return detached(JSON.stringify([...tags].sort(([a], [b]) => (a < b ? -1 : 1)).flat()));
 }
 
 function invalidTag(message: string): ReqmeterError {

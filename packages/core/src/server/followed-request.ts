@@ -6,7 +6,7 @@ import { TimeParts } from '../context/time-parts.js';
 import { errorType, isError, messageOf } from '../kit/describe.js';
 import { ReqmeterError } from '../kit/errors.js';
 import { runCallback } from '../kit/faults.js';
-import type { NodeRequest, NodeResponse } from '../kit/http.js';
+import { isParsed, type NodeRequest, type NodeResponse } from '../kit/http.js';
 import type { SinkSet } from '../meter/sink-set.js';
 import { RequestExchange } from './exchange.js';
 import { chooseId, reviewId } from './identity.js';
@@ -14,6 +14,7 @@ import { type Gauges, moveBetweenGauges } from './in-flight.js';
 import { forgetOpen, noteOpen, type Unfinished } from './open-requests.js';
 import { PassedRoute } from './passed-route.js';
 import type { Plan } from './plan.js';
+import { claimsProxy } from './proxy/forwarded.js';
 import { reviewProxies } from './proxy/review.js';
 import { publish, recordOn } from './publish.js';
 import { ResponseObserver } from './response/observer.js';
@@ -87,7 +88,8 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   run<T>(next: () => T): T {
     const { context } = this;
     const { span } = context;
-    return contextStore().run(context, span === undefined ? next : () => span.run(next));
+    const work = span === undefined ? next : () => span.run(next);
+    return this.plan.settings.context ? contextStore().run(context, work) : work();
   }
 
   checkpoint(): Plan {
@@ -133,7 +135,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     if (this.response) return;
     this.appResponse ??= res;
     // A hand-made stub may have nothing to follow.
-    if (typeof res.end !== 'function' || !Object.isExtensible(res)) return;
+    if (typeof res.end !== 'function' || !(isParsed(this.req) || Object.isExtensible(res))) return;
     this.response = new ResponseObserver(res, this);
     if (this.response.isConnected) noteOpen(this);
     this.followPlan();
@@ -151,7 +153,9 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
       this.context.parts?.close(now);
       this.context.release();
       if (this.plan.needsOrigin) this.reviewProxies();
-      contextStore().run(this.context, publish, this, now - this.startedAt);
+      // The app's callbacks may ask for the ID.
+      if (this.response?.ambient) contextStore().run(this.context, publish, this, now - this.startedAt);
+      else publish(this, now - this.startedAt);
     } catch (cause) {
       this.reportInternal(cause);
     }
@@ -175,7 +179,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     exchange.status = this.statusIfCut();
     exchange.aborted = true;
     try {
-      contextStore().run(this.context, recordOn, meter, this, performance.now() - this.startedAt);
+      contextStore().run(this.response?.ambient, recordOn, meter, this, performance.now() - this.startedAt);
     } catch (cause) {
       this.reportInternal(cause);
     }
@@ -199,7 +203,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
 
   /** This can run the app's own test for proxies, which must not cost the request its record. */
   private reviewProxies(): void {
-    runCallback('trust proxy', this.plan.report, reviewProxies, this);
+    if (claimsProxy(this.req.headers)) runCallback('trust proxy', this.plan.report, reviewProxies, this);
   }
 
   private answeringRoute(): string | undefined {
@@ -233,9 +237,9 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     const { plan, req, context, exchange, response } = this;
     context.name = plan.name;
     context.idHeader = plan.settings.idHeader;
+    response?.followPlan();
     if (response === undefined || this.ignored) return;
     this.moveTo(plan.activeGauges(exchange.method));
-    if (plan.countsBytes) response.countBytes();
     // Read now: a closed socket no longer knows its peer.
     if (plan.needsOrigin) exchange.remoteAddress ??= req.socket?.remoteAddress;
     if (plan.timesParts && context.parts === undefined) {

@@ -1,4 +1,5 @@
 import { FOLLOWER } from '../context/carrier.js';
+import { ReqmeterError } from '../kit/errors.js';
 import { createReport, type Report, runSyncCallback } from '../kit/faults.js';
 import { type NodeRequest, type NodeResponse, pathOf } from '../kit/http.js';
 import { checkOptions, invalidOption } from '../kit/options.js';
@@ -63,6 +64,10 @@ export function createInstrumentation<Req, Res, EarlyReq>(
   const report = scope?.registry.report ?? createReport();
   const isIgnored = checked.ignore === undefined ? undefined : ignoreTest(checked.ignore);
   const overrides = overridesOf(checked);
+  if (checked.breakdown && checked.context === false) {
+    const message = `${caller}: with context: false, breakdown cannot tell which request a call is for. Remove one of them`;
+    report(new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message));
+  }
 
   const counting: Layer = { name, scope, report, overrides: isIgnored ? { ...overrides, ignored: false } : overrides };
   const ignoring: Layer = { name, scope, report, overrides: { ...overrides, ignored: true } };
@@ -72,14 +77,18 @@ export function createInstrumentation<Req, Res, EarlyReq>(
   function begin(req: Carrier, appRequest: unknown): FollowedRequest {
     const ignored = isIgnored?.(req.originalUrl ?? req.url ?? '', appRequest, report);
     const request = new FollowedRequest(req, appRequest, ignored ? ignoringFirst : countingFirst);
-    if (Object.isExtensible(req)) req[FOLLOWER] = request;
+    try {
+      req[FOLLOWER] = request;
+    } catch {
+      // A frozen stub is followed anew by each layer.
+    }
     warnOfUnusedSinks();
     return request;
   }
 
   function join(request: FollowedRequest, appRequest: unknown): void {
     const { plan } = request;
-    if (plan.has(counting) || plan.has(ignoring)) return;
+    if (plan === countingFirst || plan.has(counting) || plan.has(ignoring)) return;
     request.adopt(plan.after(isIgnored?.(request.exchange.url, appRequest, plan.report) ? ignoring : counting));
   }
 

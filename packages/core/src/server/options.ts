@@ -32,6 +32,11 @@ export interface InstrumentOptions<Req = NodeRequest, Res = NodeResponse, EarlyR
   /** Where measurements go. Default: none, so only the ID, the context and the log work. */
   meter?: Meter;
   requestId?: RequestIdOptions<EarlyReq>;
+  /**
+   * Makes the request's context ambient, for `getRequestId()` with no argument and all that builds on it. On Node 20
+   * and 22 that slows every promise. Without it, `getRequestId(req)`, metrics and the log still work. Default: `true`.
+   */
+  context?: boolean;
   /** Requests that get an ID but no metrics and no log line. Default: none. */
   ignore?: IgnoreRule<EarlyReq> | readonly IgnoreRule<EarlyReq>[];
   /** Extra tags, or a function called when the request ends. Keep their values few. Default: none. */
@@ -76,6 +81,7 @@ export const INSTRUMENT_RULES: OptionRules = {
     trust: rule.either(rule.boolean, rule.callback),
     generate: rule.callback,
   }),
+  context: rule.boolean,
   ignore: rule.either(IGNORE_RULE, { ...rule.listOf(IGNORE_RULE), expected: 'a list of those' }),
   tags: rule.either(rule.tags, rule.callback),
   route: rule.either(rule.text, rule.callback),

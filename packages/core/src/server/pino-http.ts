@@ -23,12 +23,16 @@ function rebind(logger: object, from: unknown, to: string): void {
 export function shareIdWithPinoHttp(request: object, res: object, id: string, previousId: string): void {
   const req: Logged = request;
   const theirs = req.id;
-  if (theirs === id || !Object.isExtensible(req)) return;
+  if (theirs === id) return;
   if (theirs !== undefined && Array.isArray(req.allLogs)) {
     for (const logger of new Set([req.allLogs, (res as Logged).allLogs ?? []].flat())) rebind(logger, theirs, id);
   } else if (theirs !== undefined && theirs !== previousId) {
     // The app's own, which need not be a request ID at all.
     return;
   }
-  req.id = id;
+  try {
+    req.id = id;
+  } catch {
+    // A frozen stub goes without.
+  }
 }

@@ -5,6 +5,7 @@ import type { NodeRequest, NodeResponse } from '../kit/http.js';
 import type { Breakdown } from '../meter/exchange.js';
 import { clip } from '../meter/tags.js';
 import { type AccessLogEntry, ENTRY_KEYS } from './log/entry.js';
+import { isoNow } from './log/time.js';
 import type { Plan } from './plan.js';
 import type { Measured, RequestMetrics } from './request-metrics.js';
 import type { ResponseObserver } from './response/observer.js';
@@ -42,7 +43,7 @@ function entryFor(request: Ended, route: string, durationMs: number): AccessLogE
   const { errorType, status } = exchange;
   const { traceId, ownFields } = context;
   const entry: AccessLogEntry = {
-    time: new Date().toISOString(),
+    time: isoNow(),
     requestId: context.requestId,
     method: exchange.method,
     path: exchange.path,

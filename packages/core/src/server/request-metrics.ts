@@ -71,8 +71,8 @@ export class RequestMetrics {
     // One number for the three, as a status has three digits.
     const outcome = (aborted ? -status : status) + (exchange.isStream ? 10_000 : 0);
     // Only known methods are stored, so any other misses and takes the second look.
-    const byMethod = this.requestSeries.root.next?.get(route)?.next;
-    const leaf = (byMethod?.get(method) ?? byMethod?.get(this.methodTag(method)))?.next?.get(outcome);
+    const byMethod = this.requestSeries.root.get(route);
+    const leaf = (byMethod?.get(method) ?? byMethod?.get(this.methodTag(method)))?.get(outcome);
     const series =
       (tags === undefined ? leaf : followTags(leaf, tags))?.value ?? this.bindRequest(exchange, route, outcome, tags);
 
@@ -172,7 +172,7 @@ export class RequestMetrics {
   private errors(request: RequestExchange, route: string, tags: Tags | undefined): LiveSeries {
     const keys = [route, this.methodTag(request.method), request.errorType];
     let branch = this.errorSeries.root as typeof this.errorSeries.root | undefined;
-    for (const key of keys) branch = branch?.next?.get(key);
+    for (const key of keys) branch = branch?.get(key);
     const known = followTags(branch, tags ?? {})?.value;
     if (known) return known;
 

@@ -43,7 +43,7 @@ export class ServerHook {
     hooksOf.set(server, [...(hooksOf.get(server) ?? []), this]);
     if (openHooks++ === 0) stopListening = listenTo(REQUEST_START, onRequestStart);
     const restoreEmit = patchMethod(server, 'emit', (emit, self, args) => {
-      const request = this.requestOf(args);
+      const request = this.requestOf(args[0], args[1], args[2]);
       return request ? request.run(() => emit.apply(self, args)) : emit.apply(self, args);
     });
     this.stops = [startRecognition(), restoreEmit];
@@ -69,7 +69,7 @@ export class ServerHook {
     if (--openHooks === 0) stopListening?.();
   }
 
-  private requestOf([event, req, res]: unknown[]): FollowedRequest | undefined {
+  private requestOf(event: unknown, req: unknown, res: unknown): FollowedRequest | undefined {
     if (typeof req !== 'object' || req === null) return undefined;
     if (WITH_RESPONSE.has(event)) return this.enter(req as NodeRequest, res as NodeResponse);
     if (event !== 'upgrade' || typeof (req as IncomingMessage).socket?.on !== 'function') return undefined;

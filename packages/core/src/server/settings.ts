@@ -18,6 +18,7 @@ export interface Settings {
   readonly trust: boolean | ((req: unknown) => boolean);
   /** `undefined` for UUIDs. */
   readonly generate: (() => string) | undefined;
+  readonly context: boolean;
   readonly ignored: boolean;
   /** Objects and functions from the outermost layer in. Later ones win. */
   readonly tags: readonly NonNullable<OpaqueOptions['tags']>[];
@@ -39,6 +40,7 @@ export const DEFAULT_SETTINGS: Settings = {
   echoId: true,
   trust: true,
   generate: undefined,
+  context: true,
   ignored: false,
   tags: [],
   route: undefined,
@@ -60,6 +62,7 @@ export function overridesOf(options: OpaqueOptions): Partial<Settings> {
     echoId: requestId.response,
     trust: requestId.trust,
     generate: requestId.generate,
+    context: options.context,
     tags: tags && [typeof tags === 'function' ? tags : ({ ...tags } satisfies Tags)],
     route: options.route,
     sizes: options.sizes,

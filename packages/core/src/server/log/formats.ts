@@ -1,6 +1,7 @@
-import { show } from '../../kit/describe.js';
 import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import { type AccessLogEntry, ENTRY_KEYS, LATER_KEYS } from './entry.js';
+import { asJson, jsonLine } from './json.js';
+import { clfNow } from './time.js';
 
 /** Renders an entry as one line, without the line break. */
 export type LogFormat = (entry: AccessLogEntry, req: NodeRequest, res: NodeResponse) => string;
@@ -23,35 +24,6 @@ export const FORMAT_RULE: string =
 function escapeCharacter(character: string): string {
   const code = character.charCodeAt(0);
   return code > 0xff ? `\\u${code.toString(16).padStart(4, '0')}` : `\\x${code.toString(16).padStart(2, '0')}`;
-}
-
-function asJson(value: unknown): string | undefined {
-  try {
-    return JSON.stringify(value);
-  } catch {
-    // A bigint or a cycle should cost its own field's shape, not the whole line.
-    return JSON.stringify(typeof value === 'bigint' ? String(value) : show(value));
-  }
-}
-
-function jsonLine(entry: AccessLogEntry): string {
-  let line: string;
-  try {
-    line = JSON.stringify(entry);
-  } catch {
-    const defined = Object.entries(entry).filter(([, value]) => asJson(value) !== undefined);
-    line = `{${defined.map(([key, value]) => `${JSON.stringify(key)}:${asJson(value)}`).join(',')}}`;
-  }
-  // Legal in JSON, but some log readers break lines at them.
-  return line.replace(
-    /[\u0085\u2028\u2029]/g,
-    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-  );
-}
-
-function clfTime(entry: AccessLogEntry): string {
-  const [, day, month, year, time] = new Date(entry.time).toUTCString().split(' ');
-  return `${day}/${month}/${year}:${time} +0000`;
 }
 
 /** A URL without its credentials, query and fragment. A page's query comes back in the `Referer` of all it loads. */
@@ -88,7 +60,7 @@ function compileTemplate(template: string): LogFormat | undefined {
     if (literal.split('"').length % 2 === 0) quoted = !quoted;
     end = match.index + match[0].length;
     const token = tokenFor(match[1] as string, match[2]);
-    if (match[0] === ':clfTime') parts.push(() => literal, clfTime);
+    if (match[0] === ':clfTime') parts.push(() => literal, clfNow);
     else if (token) parts.push(() => literal, escaped(token, quoted ? UNSAFE_IN_QUOTES : UNSAFE_BARE));
     else return undefined;
   }

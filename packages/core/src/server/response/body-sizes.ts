@@ -12,28 +12,15 @@ function byteLength(chunk: unknown, encoding: unknown): number {
 export class BodySizes {
   private read = 0;
   private written = 0;
+  /** HTTP/2's `end` calls `write`, and its chunk must count once. */
+  private isWriting = false;
   private readonly req: NodeRequest;
 
   constructor(req: NodeRequest, res: NodeResponse) {
     this.req = req;
     const methods = res as unknown as Record<'write' | 'end', Write>;
-    const sizes = this;
-    // HTTP/2's `end` calls `write`, and its chunk must count once.
-    let inside = false;
-    for (const name of ['write', 'end'] as const) {
-      const original = methods[name];
-      if (typeof original !== 'function') continue;
-      methods[name] = function (...args) {
-        if (inside || res.writableEnded) return original.apply(this, args);
-        sizes.written += byteLength(args[0], args[1]);
-        inside = true;
-        try {
-          return original.apply(this, args);
-        } finally {
-          inside = false;
-        }
-      };
-    }
+    if (typeof methods.write === 'function') methods.write = this.counting(methods.write, res);
+    methods.end = this.counting(methods.end, res);
   }
 
   /** Counts a chunk that the app has read. */
@@ -50,5 +37,19 @@ export class BodySizes {
   /** What the app wrote, unless the response is of a kind whose body Node discards. */
   response(status: number): number {
     return this.req.method === 'HEAD' || status === 204 || status === 304 || status === CLIENT_LEFT ? 0 : this.written;
+  }
+
+  private counting(original: Write, res: NodeResponse): Write {
+    const sizes = this;
+    return function write(...args) {
+      if (sizes.isWriting || res.writableEnded) return original.apply(this, args);
+      sizes.written += byteLength(args[0], args[1]);
+      sizes.isWriting = true;
+      try {
+        return original.apply(this, args);
+      } finally {
+        sizes.isWriting = false;
+      }
+    };
   }
 }

@@ -1,7 +1,10 @@
 import type { EventEmitter } from 'node:events';
 
-/** The callbacks waiting on each connection: one per response that Node has queued behind another. */
-const waiting = new WeakMap<EventEmitter, Set<() => void>>();
+/**
+ * The callbacks waiting on each connection: one per response that Node has not given the connection yet. A list, because
+ * they leave in order, and a long-lived `Set` that is emptied for every request fills the old generation.
+ */
+const waiting = new WeakMap<EventEmitter, (() => void)[]>();
 
 /**
  * Calls back when a connection closes. However many callbacks wait, the connection gets one listener.
@@ -10,13 +13,16 @@ const waiting = new WeakMap<EventEmitter, Set<() => void>>();
  */
 export function onConnectionClose(connection: EventEmitter, callback: () => void): () => void {
   const known = waiting.get(connection);
-  const callbacks = known ?? new Set<() => void>();
+  const callbacks = known ?? [];
   if (known === undefined) {
     waiting.set(connection, callbacks);
     connection.once('close', () => {
-      for (const each of callbacks) each();
+      for (const each of callbacks.splice(0)) each();
     });
   }
-  callbacks.add(callback);
-  return () => callbacks.delete(callback);
+  callbacks.push(callback);
+  return () => {
+    if (callbacks[0] === callback) callbacks.shift();
+    else if (callbacks.includes(callback)) callbacks.splice(callbacks.indexOf(callback), 1);
+  };
 }

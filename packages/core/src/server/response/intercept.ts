@@ -4,8 +4,13 @@ import { contextStore } from '../../context/store.js';
 import type { NodeRequest, NodeResponse } from '../../kit/http.js';
 import type { HeadersArgument } from './headers.js';
 
+// Each wrapper is declared first and assigned afterwards. V8 takes `res.emit = function () {}` for a method that is
+// there to stay, and makes it in the old generation, from where it holds the whole request until a full collection.
+
 /** Hears what happens to one request and its response. None of its methods may throw. */
 export interface Interceptor {
+  /** What listeners are to run in, or `undefined` to leave the ambient context alone. */
+  readonly ambient: Context | undefined;
   onRequestData(chunk: unknown): void;
   onResponseEvent(event: string | symbol): void;
   /** Returns the headers to pass on to `writeHead`. */
@@ -13,46 +18,67 @@ export interface Interceptor {
   afterHead(): void;
 }
 
-type Emit = (this: EventEmitter, event: string | symbol, ...args: unknown[]) => boolean;
+type EmitArguments = [event: string | symbol, ...args: unknown[]];
+type Emit = (this: EventEmitter, ...args: EmitArguments) => boolean;
 type WriteHead = (this: NodeResponse, status: number, reason?: unknown, headers?: unknown) => unknown;
 
+/** Whether an event must be emitted again from inside the context. Entering it costs more than most events do. */
+function mustEnter(context: Context | undefined, emitter: EventEmitter, event: string | symbol): boolean {
+  return context !== undefined && emitter.listenerCount?.(event) !== 0 && contextStore().getStore() !== context;
+}
+
+/** Kept out of the wrappers, so that V8 need not build their list of arguments when they only pass it on. */
+function emitInside(context: Context | undefined, emit: Emit, emitter: EventEmitter, ...args: EmitArguments): boolean {
+  return contextStore().run(context, Reflect.apply, emit, emitter, args);
+}
+
 /**
- * Wraps `emit` on the request and the response, and `writeHead` on the response.
- * Their events come from the connection, outside any request's context, so `emit` is the one place to restore it for
- * every listener. It also shows each event to the interceptor without adding a listener.
+ * Wraps `emit` on a request. Its events come from the connection, outside any request's context, so `emit` is the one
+ * place to restore that for every listener. It also shows the body to the interceptor without adding a listener.
  */
-export function intercept(req: NodeRequest, res: NodeResponse, context: Context, interceptor: Interceptor): void {
-  const store = contextStore();
+export function interceptRequest(req: NodeRequest, interceptor: Interceptor): void {
   const request = req as unknown as { emit?: Emit };
+  const original = request.emit as Emit;
+  function emit(this: EventEmitter, ...args: EmitArguments): boolean {
+    const { ambient } = interceptor;
+    if (mustEnter(ambient, req, args[0])) return emitInside(ambient, emit, this, ...args);
+    if (args[0] === 'data') interceptor.onRequestData(args[1]);
+    return original.apply(this, args);
+  }
+  try {
+    // A mock that lacks the method must not seem to have gained it.
+    if (request.emit) request.emit = emit;
+  } catch {
+    // A frozen stub has no events to follow.
+  }
+}
+
+/** Wraps `emit` on a response, as for a request, and `writeHead`. */
+export function interceptResponse(res: NodeResponse, interceptor: Interceptor): void {
   const response = res as unknown as { emit?: Emit; writeHead?: WriteHead };
-  const { emit: emitOnRequest } = request;
-  const { emit: emitOnResponse, writeHead } = response;
+  const originalEmit = response.emit as Emit;
+  const originalWriteHead = response.writeHead as WriteHead;
 
-  // A mock may lack any of the three, and must not seem to have gained it.
-  if (emitOnRequest && Object.isExtensible(req))
-    request.emit = function (...args) {
-      if (args[0] === 'data') interceptor.onRequestData(args[1]);
-      if (store.getStore() === context) return emitOnRequest.apply(this, args);
-      return store.run(context, Reflect.apply, emitOnRequest, this, args);
-    };
+  function emit(this: EventEmitter, ...args: EmitArguments): boolean {
+    const { ambient } = interceptor;
+    if (mustEnter(ambient, res, args[0])) return emitInside(ambient, emit, this, ...args);
+    interceptor.onResponseEvent(args[0]);
+    return originalEmit.apply(this, args);
+  }
 
-  if (emitOnResponse)
-    response.emit = function (...args) {
-      interceptor.onResponseEvent(args[0]);
-      if (store.getStore() === context) return emitOnResponse.apply(this, args);
-      return store.run(context, Reflect.apply, emitOnResponse, this, args);
-    };
+  function writeHead(this: NodeResponse, status: number, reason?: unknown, headers?: unknown): unknown {
+    const hasReason = typeof reason === 'string';
+    const all = interceptor.beforeHead(status, (hasReason ? headers : (headers ?? reason)) as HeadersArgument);
+    // Other libraries' wrappers count their arguments, so none is passed that has no value.
+    let result: unknown;
+    if (!hasReason)
+      result = all == null ? originalWriteHead.call(this, status) : originalWriteHead.call(this, status, all);
+    else if (all == null) result = originalWriteHead.call(this, status, reason);
+    else result = originalWriteHead.call(this, status, reason, all);
+    interceptor.afterHead();
+    return result;
+  }
 
-  if (writeHead)
-    response.writeHead = function (status, reason, headers) {
-      const hasReason = typeof reason === 'string';
-      const all = interceptor.beforeHead(status, (hasReason ? headers : (headers ?? reason)) as HeadersArgument);
-      // Other libraries' wrappers count their arguments, so none is passed that has no value.
-      let result: unknown;
-      if (hasReason)
-        result = all == null ? writeHead.call(this, status, reason) : writeHead.call(this, status, reason, all);
-      else result = all == null ? writeHead.call(this, status) : writeHead.call(this, status, all);
-      interceptor.afterHead();
-      return result;
-    };
+  if (response.emit) response.emit = emit;
+  if (response.writeHead) response.writeHead = writeHead;
 }

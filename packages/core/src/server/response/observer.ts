@@ -1,13 +1,13 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Context } from '../../context/context.js';
-import type { NodeRequest, NodeResponse } from '../../kit/http.js';
+import { isParsed, type NodeRequest, type NodeResponse } from '../../kit/http.js';
 import type { Plan } from '../plan.js';
 import { BodySizes } from './body-sizes.js';
 import type { EndDetector, EndListener } from './end-detector.js';
 import { type HeadersArgument, headerAboutToGo, withHeader, withServerTiming } from './headers.js';
 import { Http1EndDetector } from './http1-end.js';
 import { Http2EndDetector } from './http2-end.js';
-import { type Interceptor, intercept } from './intercept.js';
+import { type Interceptor, interceptRequest, interceptResponse } from './intercept.js';
 import { MadeUpEndDetector } from './made-up-end.js';
 
 /** The request that a response belongs to. */
@@ -24,14 +24,15 @@ export interface ResponseOwner extends EndListener {
 const EVENT_STREAM = /^text\/event-stream/i;
 
 function isEventStream(contentType: unknown): boolean {
-  return contentType !== undefined && EVENT_STREAM.test(String(contentType));
+  if (contentType === undefined) return false;
+  const text = typeof contentType === 'string' ? contentType : String(contentType);
+  // The slash rules out `application/...` for less than the pattern costs.
+  return text[4] === '/' && EVENT_STREAM.test(text);
 }
 
 function detectorFor(req: NodeRequest, res: NodeResponse, listener: EndListener): EndDetector {
   if (req.httpVersionMajor === 2 && 'stream' in res) return new Http2EndDetector(res, listener);
-  // Node gives each connection that it parses a `server`.
-  const isParsed = (req.socket as { server?: unknown } | undefined)?.server != null;
-  if (isParsed) return new Http1EndDetector(req as IncomingMessage, res as ServerResponse, listener);
+  if (isParsed(req)) return new Http1EndDetector(req as IncomingMessage, res as ServerResponse, listener);
   return new MadeUpEndDetector(res as ServerResponse, listener);
 }
 
@@ -41,9 +42,11 @@ export class ResponseObserver implements Interceptor {
   /** False for a response that was injected or mocked. */
   readonly isConnected: boolean;
   sizes: BodySizes | undefined;
+  ambient: Context | undefined;
   private readonly owner: ResponseOwner;
   private readonly detector: EndDetector;
   private stopped = false;
+  private hearsRequest = false;
 
   constructor(res: NodeResponse, owner: ResponseOwner) {
     const { req } = owner;
@@ -51,11 +54,17 @@ export class ResponseObserver implements Interceptor {
     this.owner = owner;
     this.detector = detectorFor(req, res, owner);
     this.isConnected = !(this.detector instanceof MadeUpEndDetector);
-    intercept(req, res, owner.context, this);
+    interceptResponse(res, this);
   }
 
-  countBytes(): void {
-    this.sizes ??= new BodySizes(this.owner.req, this.res);
+  /** Takes on what the owner's plan asks for. What no plan has asked for is not paid for. */
+  followPlan(): void {
+    const { req, plan, context } = this.owner;
+    if (plan.settings.context) this.ambient = context;
+    if (plan.countsBytes) this.sizes ??= new BodySizes(req, this.res);
+    if (this.hearsRequest || !(plan.settings.context || plan.countsBytes)) return;
+    this.hearsRequest = true;
+    interceptRequest(req, this);
   }
 
   /** True for an error that only repeats that the client left. */

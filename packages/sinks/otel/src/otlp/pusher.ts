@@ -83,10 +83,8 @@ export class Pusher {
   /** Neither reqmeter nor a tracing SDK is to take the export for a call of the app's. */
   private send(resourceMetrics: unknown): Promise<Result> {
     const { api } = this;
-    return new Promise((resolve) => {
-      const send = (): void => runAsOwnCalls(() => this.exporter.export(resourceMetrics, resolve));
-      if (api) api.context.with(api.ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), send);
-      else send();
-    });
+    const send = (): Promise<Result> =>
+      runAsOwnCalls(() => new Promise((resolve) => this.exporter.export(resourceMetrics, resolve)));
+    return api ? api.context.with(api.ROOT_CONTEXT.setValue(SUPPRESS_TRACING, true), send) : send();
   }
 }

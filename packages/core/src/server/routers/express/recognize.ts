@@ -11,7 +11,7 @@ function setLocals(this: ServerResponse, value: unknown): void {
   const req: RoutedRequest | undefined = this.req;
   if (typeof req?.app?.use !== 'function') return;
   recognize(req, (request) => {
-    if (request.matched === undefined) expressRouting.useHashTables(req, this);
+    expressRouting.useHashTables(req, this);
     expressRouting.follow(request, req, this);
   });
 }

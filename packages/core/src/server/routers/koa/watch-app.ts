@@ -9,60 +9,90 @@ function isUnanswered(ctx: Context): boolean {
   return ctx.status === 404 && ctx.body === undefined && ctx.respond !== false;
 }
 
-/** Counts what `work` throws or rejects with, and passes it on unchanged. `after` sees an async result first. */
-export function noteErrors(
-  request: TrackedRequest,
-  work: () => unknown,
-  after?: (result: unknown) => unknown,
-): unknown {
-  const rethrow = (error: unknown): never => {
-    request.fail(error);
-    throw error;
-  };
+/** Counts what `work` throws or rejects with, and passes it on unchanged. */
+export function noteErrors(request: TrackedRequest, work: () => unknown): unknown {
   try {
     const result = work();
-    return result instanceof Promise ? result.then(after, rethrow) : result;
+    return result instanceof Promise ? result.then(undefined, (error) => rethrow(request, error)) : result;
   } catch (error) {
-    return rethrow(error);
+    return rethrow(request, error);
   }
 }
 
-/** Runs one middleware. A route or mount inside it that passes the request on gets it back by answering afterwards. */
-function runWatched(middleware: Middleware, ctx: Context, next: Next, request: TrackedRequest): unknown {
-  const before = { matched: request.matched, checkpoint: request.checkpoint() };
-  let lastChance: (() => void) | undefined;
+function rethrow(request: TrackedRequest, error: unknown): never {
+  request.fail(error);
+  throw error;
+}
 
-  async function passOn(): Promise<void> {
+/** One middleware's turn. A route or mount inside it that passes the request on gets it back by answering afterwards. */
+class Turn {
+  private readonly ctx: Context;
+  private readonly next: Next;
+  private readonly request: TrackedRequest;
+  private readonly matchedBefore: TrackedRequest['matched'];
+  private readonly checkpointBefore: object;
+  /** What the middleware after this one returned, whose errors have been seen already. */
+  private downstream: unknown;
+  private lastChance: (() => void) | undefined;
+
+  constructor(ctx: Context, next: Next, request: TrackedRequest) {
+    this.ctx = ctx;
+    this.next = next;
+    this.request = request;
+    this.matchedBefore = request.matched;
+    this.checkpointBefore = request.checkpoint();
+  }
+
+  run(middleware: Middleware): unknown {
+    try {
+      const result = middleware(this.ctx, this.onward.bind(this));
+      if (result === this.downstream || !(result instanceof Promise)) return result;
+      return result.then(this.finish.bind(this), this.fail.bind(this));
+    } catch (error) {
+      return this.fail(error);
+    }
+  }
+
+  private onward(): Promise<unknown> {
+    if (this.request.matched !== this.matchedBefore && isUnanswered(this.ctx)) return this.passOn();
+    const { next } = this;
+    const result = next();
+    this.downstream = result;
+    return result;
+  }
+
+  private async passOn(): Promise<void> {
+    const { ctx, request, next } = this;
     const { matched } = request;
     const checkpoint = request.checkpoint();
     request.matched = undefined;
-    if (isRouteLabel(ctx, matched)) request.passOn(matched, before.checkpoint);
-    else request.restore(before.checkpoint);
+    if (isRouteLabel(ctx, matched)) request.passOn(matched, this.checkpointBefore);
+    else request.restore(this.checkpointBefore);
     leaveMounts(ctx);
     await next();
     if (request.matched !== undefined || !isUnanswered(ctx)) return;
     request.unanswered();
-    lastChance = () => {
+    function takeBack(): void {
       request.matched = matched;
       request.restore(checkpoint);
-    };
+    }
+    this.lastChance = takeBack;
   }
 
-  const onward: Next = () => (request.matched !== before.matched && isUnanswered(ctx) ? passOn() : next());
-  return noteErrors(
-    request,
-    () => middleware(ctx, onward),
-    (result) => {
-      if (lastChance && !isUnanswered(ctx)) lastChance();
-      return result;
-    },
-  );
+  private finish(result: unknown): unknown {
+    if (this.lastChance && !isUnanswered(this.ctx)) this.lastChance();
+    return result;
+  }
+
+  private fail(error: unknown): never {
+    return rethrow(this.request, error);
+  }
 }
 
 function watched(middleware: Middleware): Middleware {
   function watcher(ctx: Context, next: Next): unknown {
     const request = trackedRequest(ctx);
-    return request === undefined ? middleware(ctx, next) : runWatched(middleware, ctx, next, request);
+    return request === undefined ? middleware(ctx, next) : new Turn(ctx, next, request).run(middleware);
   }
   // Tools that list routes look for the router on its middleware.
   return Object.assign(Object.defineProperty(watcher, 'name', { value: middleware.name }), middleware);

@@ -1,0 +1,42 @@
+/** Formats times that mostly fall in the same second as the one before, for a fraction of what a `Date` costs. */
+class SecondCache {
+  private second = Number.NaN;
+  private text = '';
+  private readonly format: (date: Date) => string;
+
+  constructor(format: (date: Date) => string) {
+    this.format = format;
+  }
+
+  of(timeMs: number): string {
+    const second = Math.floor(timeMs / 1000);
+    if (second !== this.second) {
+      this.second = second;
+      this.text = this.format(new Date(second * 1000));
+    }
+    return this.text;
+  }
+}
+
+const isoSeconds = new SecondCache((date) => date.toISOString().slice(0, -'000Z'.length));
+
+const clfSeconds = new SecondCache((date) => {
+  const [, day, month, year, time] = date.toUTCString().split(' ');
+  return `${day}/${month}/${year}:${time} +0000`;
+});
+
+/** A whole number below 1000 as three digits. */
+export function threeDigits(count: number): string {
+  return `${count < 10 ? '00' : count < 100 ? '0' : ''}${count}`;
+}
+
+/** The time now, as `toISOString` gives it. */
+export function isoNow(): string {
+  const now = Date.now();
+  return `${isoSeconds.of(now)}${threeDigits(now - Math.floor(now / 1000) * 1000)}Z`;
+}
+
+/** The time now, as Apache's log has it. */
+export function clfNow(): string {
+  return clfSeconds.of(Date.now());
+}

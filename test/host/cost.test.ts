@@ -1,0 +1,68 @@
+// What reqmeter must not do to its host's process. Each is counted, not timed.
+import { createMeter, wrap } from 'reqmeter';
+import { expect, test } from 'vitest';
+import { start, startScript } from '../support/processes.js';
+
+async function printed(running) {
+  expect(await running.exited, running.stderr).toBe(0);
+  return JSON.parse(running.stdout.trimEnd().split('\n').at(-1));
+}
+
+test.each([
+  ['wrap', 'createServer(wrap(handler, options))'],
+  ['instrumentServer', '((server) => (instrumentServer(server, options), server))(createServer(handler))'],
+])('ended requests die in the young generation under %s, also before V8 has optimised anything', async (_, server) => {
+  const source = `
+    import { once } from 'node:events';
+    import { createServer } from 'node:http';
+    import { connect } from 'node:net';
+    import { getHeapSpaceStatistics } from 'node:v8';
+    import { createMeter, instrumentServer, wrap } from 'reqmeter';
+    const options = { meter: createMeter(), accessLog() {} };
+    const handler = (req, res) => { req.body = new Array(2500).fill(0); res.end(); };
+    const server = ${server};
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const socket = connect(server.address().port, '127.0.0.1');
+    async function oldBytesAfter(requests) {
+      for (let sent = 0; sent < requests; sent++) await once((socket.write('GET / HTTP/1.1\\r\\nHost: a\\r\\n\\r\\n'), socket), 'data');
+      for (let pass = 0; pass < 2; pass++) gc({ type: 'minor' });
+      return getHeapSpaceStatistics().find(({ space_name }) => space_name === 'old_space').space_used_size;
+    }
+    const before = await oldBytesAfter(100);
+    console.log((await oldBytesAfter(300) - before) / 300);
+    process.exit();`;
+  const flags = ['--expose-gc', '--max-opt=1', '--initial-old-space-size=256', '--input-type=module', '--eval', source];
+  // Each request holds 20 kB.
+  expect(await printed(start(process.execPath, flags))).toBeLessThan(5000);
+});
+
+test('with context: false, no hook is left on promises, even beside outgoing calls and an OTLP push', async () => {
+  const source = (context) => `
+    import { executionAsyncId } from 'node:async_hooks';
+    import { once } from 'node:events';
+    import { createServer, get } from 'node:http';
+    import { createMeter, instrumentOutgoing, wrap } from 'reqmeter';
+    import { otlp } from 'reqmeter/otel';
+    const meter = createMeter({ sinks: [otlp({ exporter: { export: (_, done) => setImmediate(done, { code: 0 }) } })] });
+    instrumentOutgoing({ meter, forwardTo: [] });
+    const server = createServer(wrap((req, res) => res.end(), { meter, context: ${context} })).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const url = 'http://127.0.0.1:' + server.address().port;
+    await fetch(url);
+    await once(get(url), 'response');
+    await meter.flush();
+    await new Promise((resolve) => setTimeout(resolve, 1));
+    // Only a hook gives each promise an ID of its own.
+    const ids = [await Promise.resolve().then(executionAsyncId), await Promise.resolve().then(executionAsyncId)];
+    console.log(JSON.stringify({ hooked: ids[0] !== ids[1], sent: meter.stats().sinks[0].sent > 0 }));
+    process.exit();`;
+  const [off, on] = await Promise.all([false, true].map((context) => printed(startScript(source(context)))));
+  expect(off).toEqual({ hooked: false, sent: true });
+  expect(on.hooked).toBe(Number.parseInt(process.versions.node, 10) < 24);
+});
+
+test('context: false beside breakdown says that the two do not go together', () => {
+  const faults = [];
+  wrap(() => {}, { meter: createMeter({ onError: (fault) => faults.push(fault) }), context: false, breakdown: true });
+  expect(faults).toMatchObject([{ code: 'ERR_REQMETER_INVALID_OPTION', message: expect.stringContaining('Remove') }]);
+});
