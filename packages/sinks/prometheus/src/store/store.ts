@@ -3,9 +3,9 @@ import type { MemberWindow, Recorder, Series } from '@reqmeter/core/kit';
 import { type Family, familyIn, keyOf, type Row, type Shape, zeros } from '../family.js';
 import type { Report } from '../faults.js';
 import { formatLabels, type IsReserved } from '../format/labels.js';
-import { CounterRecorder, GaugeRecorder, HistogramRecorder } from './recorders.js';
+import { CounterRecorder, GaugeRecorder, HistogramRecorder, type RowHome, SetRecorder } from './recorders.js';
 import { createMemberWindow, SetRow } from './sets.js';
-import { type Buckets, isRequestCounter, type Translation, tagsOf, translate } from './translate.js';
+import { type Buckets, isRequestCounter, tagsOf, translate } from './translate.js';
 
 /** What a store needs from its sink. */
 export interface StoreSettings {
@@ -46,9 +46,9 @@ function decrementsOf({ name, ...shape }: Shape): Shape {
 export class Store {
   private readonly byKey = new Map<string, Family>();
   /** One for each of the meter's metrics, so that its series share their bounds. */
-  private readonly translations = new Map<string, Translation>();
-  /** How many series write to each row. */
-  private readonly writers = new WeakMap<Row, number>();
+  private readonly homes = new Map<string, RowHome>();
+  /** For the few rows that several series write to, how many more than one. */
+  private readonly sharers = new WeakMap<Row, number>();
   private readonly memberWindow: MemberWindow;
   private readonly settings: StoreSettings;
 
@@ -64,24 +64,18 @@ export class Store {
   /** Series whose names and labels are the same once cleaned write to one row. */
   bind(series: Series): Recorder | undefined {
     if (isRequestCounter(series)) return this.bindRouteRequests(series);
-    const translation = this.translationOf(series);
-    const family = familyIn(this.byKey, translation.shape);
+    const home = this.homeOf(series);
+    const family = familyIn(this.byKey, home.translation.shape);
     if (series.help !== undefined) family.shape.help = series.help;
     const labels = this.labelsOf(series);
-    const row = series.type === 'set' ? this.setIn(family, labels) : rowIn(family, labels);
-    this.writers.set(row, (this.writers.get(row) ?? 0) + 1);
-    const recorder = this.recorderFor(series.type, row, translation, this.opener(family, labels));
-    return Object.assign(recorder, { remove: this.remover(family, labels, row) });
-  }
-
-  private recorderFor(type: Series['type'], row: Row, translation: Translation, openDecrements: () => Row): Recorder {
-    const { exemplars, nativeHistograms } = this.settings;
-    if (row instanceof SetRow) return { record() {}, addMember: (member) => row.addMember(member) };
-    if (type === 'gauge') return new GaugeRecorder(row, translation);
-    if (type === 'counter') return new CounterRecorder(row, translation, exemplars, openDecrements);
-    if (nativeHistograms) row.native ??= new Map();
-    // Sizes go without exemplars, so that a request reads the clock once.
-    return new HistogramRecorder(row, translation, exemplars && type === 'timing');
+    const known = family.rows.get(labels);
+    if (known) this.sharers.set(known, (this.sharers.get(known) ?? 0) + 1);
+    if (series.type === 'set') return new SetRecorder(home, labels, this.setIn(family, labels));
+    const row = rowIn(family, labels);
+    if (series.type === 'gauge') return new GaugeRecorder(home, labels, row);
+    if (series.type === 'counter') return new CounterRecorder(home, labels, row);
+    if (this.settings.nativeHistograms) row.native ??= new Map();
+    return new HistogramRecorder(home, labels, row);
   }
 
   private labelsOf(series: Series): string {
@@ -110,20 +104,15 @@ export class Store {
     };
   }
 
-  private remover({ shape, rows }: Family, labels: string, row: Row): () => void {
-    return () => {
-      const left = (this.writers.get(row) ?? 1) - 1;
-      this.writers.set(row, left);
-      if (left > 0) return;
-      rows.delete(labels);
-      if (row instanceof SetRow) row.clear();
-      if (shape.type === 'counter') this.byKey.get(keyOf(decrementsOf(shape)))?.rows.delete(labels);
-    };
-  }
-
-  /** Apart from `bind`, so that the closure keeps nothing else of the series alive. */
-  private opener({ shape }: Family, labels: string): () => Row {
-    return () => rowIn(familyIn(this.byKey, decrementsOf(shape)), labels);
+  private release(shape: Shape, labels: string, row: Row): void {
+    const sharers = this.sharers.get(row) ?? 0;
+    if (sharers > 0) {
+      this.sharers.set(row, sharers - 1);
+      return;
+    }
+    this.byKey.get(keyOf(shape))?.rows.delete(labels);
+    if (row instanceof SetRow) row.clear();
+    if (shape.type === 'counter') this.byKey.get(keyOf(decrementsOf(shape)))?.rows.delete(labels);
   }
 
   private setIn({ rows }: Family, labels: string): SetRow {
@@ -132,18 +121,26 @@ export class Store {
     return row;
   }
 
-  private translationOf(series: Series): Translation {
+  private homeOf(series: Series): RowHome {
     const identity = JSON.stringify([series.name, series.type, series.unit, series.buckets]);
-    const known = this.translations.get(identity);
+    const known = this.homes.get(identity);
     if (known) return known;
     const translation = translate(series, this.settings.buckets);
-    this.translations.set(identity, translation);
-    if (this.byKey.has(keyOf(translation.shape))) {
+    const { shape } = translation;
+    const home: RowHome = {
+      translation,
+      // Sizes go without exemplars, so that a request reads the clock once.
+      withExemplars: this.settings.exemplars && (series.type === 'counter' || series.type === 'timing'),
+      release: (labels, row) => this.release(shape, labels, row),
+      decrementsOf: (labels) => rowIn(familyIn(this.byKey, decrementsOf(shape)), labels),
+    };
+    this.homes.set(identity, home);
+    if (this.byKey.has(keyOf(shape))) {
       const message =
         `The ${series.type} ${JSON.stringify(series.name)} and another metric both become ` +
-        `${translation.shape.name}, so Prometheus gets them as one. Rename one of them.`;
+        `${shape.name}, so Prometheus gets them as one. Rename one of them.`;
       this.settings.report(new ReqmeterError('ERR_REQMETER_NAME_CLASH', message));
     }
-    return translation;
+    return home;
   }
 }
