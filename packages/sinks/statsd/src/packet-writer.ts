@@ -8,6 +8,10 @@ export const MAX_PACKET_BYTES = 65_467;
 const SLAB_BYTES = 65_536;
 const NO_ROOM = -1;
 
+/** Sending has a cost for each round, so full packets wait for one another if a flush is no further off than this. */
+const MAX_GATHER_MS = 100;
+const MAX_GATHERED_BYTES = 16_384;
+
 /** How a receiver finds the end of a packet. */
 export type Framing = 'datagram' | 'lines' | 'length';
 
@@ -26,7 +30,7 @@ export interface PacketOptions {
 }
 
 /**
- * Writes lines for one server straight into packets, and hands each to the outbox when it is full or due.
+ * Writes lines for one server straight into packets, and hands them to the outbox when they are full or due.
  * Packets are consecutive slices of a slab, so a line allocates nothing and a queued packet wastes nothing.
  */
 export class PacketWriter {
@@ -40,6 +44,10 @@ export class PacketWriter {
   private readonly linePerPacket: boolean;
   /** Each series at most once. */
   private readonly pending: Pending[] = [];
+  private readonly gatherBytes: number;
+  /** Full packets that wait for others, and their size. */
+  private readonly gathered: { packet: Buffer; lines: number }[] = [];
+  private gatheredBytes = 0;
   private timer: NodeJS.Timeout | undefined;
   private slab = Buffer.alloc(0);
   // The open packet runs from `start` to `end` and may grow to `limit`. With none open, all three are equal.
@@ -54,6 +62,7 @@ export class PacketWriter {
     this.framing = framing;
     this.flushIntervalMs = options.flushIntervalMs;
     this.linePerPacket = options.maxPacketBytes === 0 || options.flushIntervalMs === 0;
+    this.gatherBytes = this.linePerPacket || options.flushIntervalMs > MAX_GATHER_MS ? 0 : MAX_GATHERED_BYTES;
     // A datagram goes without its last line feed.
     this.packetBytes = (options.maxPacketBytes || options.receiverBytes) + (framing === 'datagram' ? 1 : 0);
     // On a stream a long line goes alone.
@@ -114,6 +123,7 @@ export class PacketWriter {
     timers.clearTimeout(this.timer);
     this.timer = undefined;
     this.seal();
+    this.handOver();
   }
 
   private flushLater(): void {
@@ -163,7 +173,14 @@ export class PacketWriter {
     this.start = this.limit = end;
     this.lines = 0;
     const packet = slab.subarray(start, this.framing === 'datagram' ? end - 1 : end);
-    this.outbox.push(this.framing === 'length' ? withLength(packet) : packet, lines);
+    this.gathered.push({ packet: this.framing === 'length' ? withLength(packet) : packet, lines });
+    this.gatheredBytes += packet.length;
+    if (this.gatheredBytes >= this.gatherBytes) this.handOver();
+  }
+
+  private handOver(): void {
+    this.gatheredBytes = 0;
+    for (const { packet, lines } of this.gathered.splice(0)) this.outbox.push(packet, lines);
   }
 }
 
