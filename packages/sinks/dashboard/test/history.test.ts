@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { History } from '../src/history/history.js';
 import { HOUR, MINUTE, NOON, seeded, startDashboard } from './support.js';
@@ -105,4 +106,31 @@ test('series past the budget are counted without their tags, and leave room for 
   const { routes, health } = await overview();
   expect(routes).toMatchObject([{ route: '/late', count: 1 }]);
   expect(health.memory.untaggedSeries).toBeGreaterThan(0);
+});
+
+test('storing many series gives way to the app, and a reader in the meantime misses no value', async () => {
+  // Each look at the clock finds the slice used up.
+  let clock = 0;
+  const slowClock = vi.spyOn(performance, 'now').mockImplementation(() => (clock += 5));
+  onTestFinished(() => slowClock.mockRestore());
+  vi.useFakeTimers({ toFake: ['Date'], now: NOON });
+  onTestFinished(() => void vi.useRealTimers());
+  const history = new History(40_000_000);
+  const admit = (key: number) =>
+    history.catalog.admit({ name: 'work', type: 'counter', tags: { key: `${key}` }, overflow: false });
+  const ids = Array.from({ length: 1000 }, (_, key) => admit(key).id);
+  const stored = () => history.framesIn({ from: 0, to: Infinity }).reduce((sum, frame) => sum + frame.ids.length, 0);
+
+  for (const id of ids) history.record(id, 1);
+  vi.setSystemTime(NOON + 20 * MINUTE);
+  history.record(ids[0], 1);
+  expect(stored()).toBe(0);
+
+  const seen = new Set<number>();
+  const caughtUp = history.catchUp().then(() => true);
+  do seen.add(stored());
+  while (!(await Promise.race([caughtUp, nextTurn(false)])));
+  // A slice may or may not end between the two steps.
+  expect([...seen.add(stored())].filter((count) => count !== 1000)).toEqual([0, 1001]);
+  expect(history.tiers.map(({ frames }) => frames.length)).toEqual([1, 1, 0]);
 });

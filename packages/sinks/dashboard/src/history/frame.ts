@@ -1,3 +1,4 @@
+import type { Work } from '../pace.js';
 import { ByteReader, ByteWriter } from './bytes.js';
 import type { Sketch } from './sketch.js';
 
@@ -90,7 +91,7 @@ export class FrameBuilder {
 }
 
 /** One frame with the values of both, over the span of both. */
-export function mergeFrames(left: Frame, right: Frame, workspace: Sketch): Frame {
+export function* mergeFrames(left: Frame, right: Frame, workspace: Sketch): Work<Frame> {
   const builder = new FrameBuilder();
   let leftSlot = 0;
   let rightSlot = 0;
@@ -104,6 +105,7 @@ export function mergeFrames(left: Frame, right: Frame, workspace: Sketch): Frame
       right.mergeInto(workspace, rightSlot++);
       builder.add(leftId, workspace);
     }
+    yield;
   }
   return builder.finish({ from: Math.min(left.from, right.from), to: Math.max(left.to, right.to) });
 }

@@ -1,3 +1,4 @@
+import type { Work } from '../pace.js';
 import { DAY, HOUR, MEGABYTE, MINUTE, SECOND } from '../units.js';
 import { Catalog } from './catalog.js';
 import { type Frame, mergeFrames, type Span } from './frame.js';
@@ -6,8 +7,9 @@ import { SetMembers } from './set-members.js';
 import { shrink } from './shrink.js';
 import { Sketch } from './sketch.js';
 import { stepStart, Tier } from './tier.js';
+import { Upkeep } from './upkeep.js';
 
-/** Set aside for what does not grow: the sample log, set members, the workspace and the latest requests. */
+/** Set aside for what does not grow: the sample log and its copies, set members, the workspace and the latest requests. */
 const FIXED_BYTES = 2 * MEGABYTE;
 /** After a quiet spell hundreds of frames are due at once. They can wait, and one request should not pay for all. */
 const MERGES_AT_ONCE = 2;
@@ -17,8 +19,8 @@ export const FINEST_STEP_MS: number = 5 * SECOND;
 
 /**
  * A day of every series, within a memory budget. A value starts in the sample log, is packed into the frame of its
- * step, and moves to coarser tiers as it ages, so it is in exactly one place. There is no timer: recording and reading
- * do the upkeep.
+ * step, and moves to coarser tiers as it ages, so it is in exactly one place. Recording and reading start the upkeep,
+ * which goes on in slices. A frame is replaced only once its successor is whole, so a reader can look between them.
  */
 export class History {
   readonly maxBytes: number;
@@ -30,6 +32,7 @@ export class History {
   /** Bounds the time and the working memory of one merge. */
   private readonly maxFrameBytes: number;
   private readonly log = new SampleLog();
+  private readonly upkeep = new Upkeep();
   private readonly members = new SetMembers();
   private readonly workspace = new Sketch();
   /** Frames that have nothing left to give up. */
@@ -65,9 +68,14 @@ export class History {
     if (this.members.add(id, member)) this.log.add(id, 1);
   }
 
-  /** The frames that overlap a span, oldest first, with everything recorded so far. */
-  framesIn({ from, to }: Span): Frame[] {
+  /** Resolves when the frames have everything recorded so far. */
+  catchUp(): Promise<void> {
     this.settle(Date.now());
+    return this.upkeep.catchUp();
+  }
+
+  /** The frames that overlap a span, oldest first. */
+  framesIn({ from, to }: Span): Frame[] {
     const frames = this.tiers.flatMap((tier) => tier.frames);
     return frames.filter((frame) => frame.to > from && frame.from < to).sort((a, b) => a.from - b.from);
   }
@@ -78,51 +86,58 @@ export class History {
   }
 
   private settle(now: number): void {
-    const [fine, medium, coarse] = this.tiers;
-    if (!this.log.isEmpty) this.store(this.log.drain(this.step, this.catalog.series.length, this.workspace), fine, now);
+    const packing = this.log.isEmpty
+      ? undefined
+      : this.log.drain(this.step, this.catalog.series.length, this.workspace);
     const from = stepStart(now, FINEST_STEP_MS);
     if (from !== this.step.from) this.members.clear();
     this.step = { from, to: from + FINEST_STEP_MS };
-    this.age(fine, medium, now);
-    this.age(medium, coarse, now);
-    this.thin(coarse, now);
-    this.age(coarse, undefined, now);
+    this.upkeep.add(this.tidy(packing, now));
   }
 
-  private store(frame: Frame, tier: Tier, now: number): void {
-    const known = tier.take(frame.from);
-    const merged = known ? mergeFrames(known, frame, this.workspace) : frame;
-    tier.add(this.fit(merged, this.maxFrameBytes, now));
+  private *tidy(packing: Work<Frame> | undefined, now: number): Work {
+    const [fine, medium, coarse] = this.tiers;
+    if (packing) fine.put(yield* this.joined(yield* packing, fine, now));
+    yield* this.age(fine, medium, now);
+    yield* this.age(medium, coarse, now);
+    yield* this.thin(coarse, now);
+    yield* this.age(coarse, undefined, now);
+  }
+
+  /** What a tier's frame for a step becomes with `frame` added. */
+  private *joined(frame: Frame, tier: Tier, now: number): Work<Frame> {
+    const known = tier.at(frame.from);
+    const merged = known ? yield* mergeFrames(known, frame, this.workspace) : frame;
+    return yield* this.fit(merged, this.maxFrameBytes, now);
   }
 
   /** Moves on the frames that are too old for a tier, and as many more as its budget demands. */
-  private age(tier: Tier, next: Tier | undefined, now: number): void {
+  private *age(tier: Tier, next: Tier | undefined, now: number): Work {
     let merges = 0;
     for (let oldest = tier.frames[0]; oldest; oldest = tier.frames[0]) {
       const isExpired = oldest.to <= now - DAY;
       const isDue = oldest.to <= now - tier.keepMs;
       if (!isExpired && !tier.isOverBudget && !(isDue && merges++ < MERGES_AT_ONCE)) return;
       if (!isDue) this.squeezedAt = now;
-      tier.take(oldest.from);
-      if (next && !isExpired) this.store(oldest, next, now);
+      if (next && !isExpired) next.put(yield* this.joined(oldest, next, now));
+      tier.remove(oldest);
     }
   }
 
   /** The last tier has nowhere to pass frames on to, so its oldest ones give up detail before any is dropped. */
-  private thin(tier: Tier, now: number): void {
+  private *thin(tier: Tier, now: number): Work {
     if (!tier.isOverBudget) return;
     for (const frame of tier.frames.filter((each) => each.bytes > tier.fairBytes && !this.thinned.has(each))) {
-      const smaller = this.fit(frame, tier.fairBytes, now);
+      const smaller = yield* this.fit(frame, tier.fairBytes, now);
       this.thinned.add(smaller);
-      tier.take(frame.from);
-      tier.add(smaller);
+      tier.put(smaller);
       if (!tier.isOverBudget) return;
     }
   }
 
-  private fit(frame: Frame, maxBytes: number, now: number): Frame {
+  private *fit(frame: Frame, maxBytes: number, now: number): Work<Frame> {
     if (frame.bytes <= maxBytes) return frame;
     this.squeezedAt = now;
-    return shrink(frame, maxBytes, this.catalog, this.workspace);
+    return yield* shrink(frame, maxBytes, this.catalog, this.workspace);
   }
 }

@@ -30,18 +30,22 @@ export class Tier {
     return this.bytes > this.maxBytes;
   }
 
-  /** Adds the frame of a step that has none. It is the newest, unless the clock was set back. */
-  add(frame: Frame): void {
+  /** The frame of the step that `time` falls in. */
+  at(time: number): Frame | undefined {
+    const step = stepStart(time, this.stepMs);
+    return this.frames.findLast((each) => stepStart(each.from, this.stepMs) === step);
+  }
+
+  /** Makes a frame that of its step. It is the newest, unless the clock was set back. */
+  put(frame: Frame): void {
+    const known = this.at(frame.from);
+    if (known) this.remove(known);
     this.frames.splice(this.frames.findLastIndex((each) => each.from < frame.from) + 1, 0, frame);
     this.bytes += frame.bytes;
   }
 
-  /** Removes and returns the frame of the step that `time` falls in. */
-  take(time: number): Frame | undefined {
-    const step = stepStart(time, this.stepMs);
-    const index = this.frames.findLastIndex((each) => stepStart(each.from, this.stepMs) === step);
-    const [frame] = index === -1 ? [] : this.frames.splice(index, 1);
-    this.bytes -= frame?.bytes ?? 0;
-    return frame;
+  remove(frame: Frame): void {
+    this.frames.splice(this.frames.indexOf(frame), 1);
+    this.bytes -= frame.bytes;
   }
 }

@@ -22,7 +22,7 @@ async function route(sources: Sources, path: string, parameters: URLSearchParams
   const part = optional(parameters, 'part', oneOf(['overview', 'script', 'style', 'icon'] as const));
   if (part === 'overview') return json(await overview(sources, parameters));
   if (part) return { status: 200, ...ASSETS[part] };
-  if (path.endsWith('/measurements')) return json(measurements(sources.history.catalog));
+  if (path.endsWith('/measurements')) return json(await measurements(sources.history.catalog));
   // A browser that asks for no measurement has come for a page that is itself mounted at /analytics.
   const isQuery = /\/analytics\/?$/.test(path) && (parameters.has('measurement') || !isVisit);
   return isQuery ? json(await analytics(sources.history, parameters)) : page(parameters);

@@ -35,6 +35,7 @@ export async function overview(sources: Sources, parameters: URLSearchParams): P
   const filter = optional(parameters, 'query', TAG_FILTER) ?? [];
   const search = parameters.get('search')?.trim().toLowerCase() ?? '';
 
+  await history.catchUp();
   const timeline = new Timeline(history, range, startedAt);
   const durations = history.catalog.find(REQUEST_DURATION, 'timing');
   const parts = history.catalog.find(HTTP_METRICS.partDuration.name, 'timing');

@@ -17,8 +17,8 @@ function groupBy(all: readonly Tagged[], keyOf: (tags: Tagged['tags']) => string
   return [...groups];
 }
 
-function withTags(all: readonly KnownSeries[]): Tagged[] {
-  return all.map((series) => ({ series, tags: tagsOf(series) }));
+function withTags(all: readonly KnownSeries[], timeline: Timeline): Promise<Tagged[]> {
+  return timeline.scanner.pace.map(all, (series) => ({ series, tags: tagsOf(series) }));
 }
 
 function seriesOf(tagged: readonly Tagged[]): KnownSeries[] {
@@ -100,7 +100,7 @@ export async function describeTraffic(
   filter: TagFilter,
   timeline: Timeline,
 ): Promise<{ traffic: Traffic; routes: RouteRow[] }> {
-  const all = withTags(durations);
+  const all = await withTags(durations, timeline);
   const chosen = all.filter(({ tags }) => matches(filter, tags));
   const statuses: Line[] = [];
   const classes = groupBy(chosen, (tags) => tags.status_class ?? 'other');
@@ -109,7 +109,7 @@ export async function describeTraffic(
   }
   const totals = await totalsOf(chosen, timeline);
   const latency = await timeline.percentiles(withoutStreams(chosen));
-  const chosenParts = withTags(parts).filter(({ tags }) => matches(filter, tags));
+  const chosenParts = (await withTags(parts, timeline)).filter(({ tags }) => matches(filter, tags));
   const timeSpent = await averageTimeSpent(chosen, chosenParts, timeline);
   return { traffic: { totals, statuses, latency, timeSpent }, routes: await routeRows(all, timeline) };
 }

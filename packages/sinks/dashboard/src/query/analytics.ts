@@ -81,10 +81,14 @@ export async function analytics(history: History, parameters: URLSearchParams): 
   const filter = optional(parameters, 'query', TAG_FILTER) ?? [];
 
   const metric = (type ? [type] : TYPES).map((each) => history.catalog.find(name, each)).find(Boolean);
+  await history.catchUp();
   const frames = history.framesIn(span);
-  const series = metric?.series.filter((each) => matches(filter, tagsOf(each))) ?? [];
+  const scanner = new Scanner(frames);
+  const series = (
+    await scanner.pace.map(metric?.series ?? [], (each) => (matches(filter, tagsOf(each)) ? [each] : []))
+  ).flat();
   const warnings = new Set(metric ? gaps(metric, filter, frames, grid) : ['This measurement has not been recorded.']);
-  const values = await new Scanner(frames).perGroup(series, grid, (sketch, group) => {
+  const values = await scanner.perGroup(series, grid, (sketch, group) => {
     const value = aggregate(sketch);
     if (value === null && sketch.count > 0) warnings.add('Some groups lost their percentiles to the memory budget.');
     return { value, date: isoSeconds(grid.from + group * grid.stepMs) };

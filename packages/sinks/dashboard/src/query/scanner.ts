@@ -1,9 +1,7 @@
-import { timers } from '@reqmeter/core/kit';
 import type { KnownSeries } from '../history/catalog.js';
 import type { Frame } from '../history/frame.js';
 import { Sketch } from '../history/sketch.js';
-
-const LOOKUPS_PER_TURN = 5000;
+import { Pace } from '../pace.js';
 
 /** Equal groups of time, one after another. */
 export interface Grid {
@@ -25,9 +23,9 @@ export function straddles(frame: Frame, grid: Grid): boolean {
 
 /** Reads frames for one answer, and lets the app's own work run in between. */
 export class Scanner {
+  readonly pace: Pace = new Pace();
   private readonly frames: readonly Frame[];
   private readonly sketch = new Sketch();
-  private lookups = 0;
 
   constructor(frames: readonly Frame[]) {
     this.frames = frames;
@@ -54,15 +52,13 @@ export class Scanner {
   private async summarize(series: readonly KnownSeries[], frames: readonly Frame[]): Promise<Sketch> {
     this.sketch.clear();
     for (const frame of frames) {
-      for (const { id } of series) {
-        const slot = frame.slotOf(id);
+      for (let index = 0; index < series.length; index++) {
+        const slot = frame.slotOf((series[index] as KnownSeries).id);
         if (slot !== -1) frame.mergeInto(this.sketch, slot);
+        if (this.pace.isDue()) await this.pace.giveWay();
       }
-      this.lookups += series.length;
-      if (this.lookups < LOOKUPS_PER_TURN) continue;
-      this.lookups = 0;
-      await timers.nextTurn();
     }
+    if (this.pace.isDue()) await this.pace.giveWay();
     return this.sketch;
   }
 }
