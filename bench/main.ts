@@ -1,48 +1,44 @@
-// `npm run bench -- [suite ...] [--framework F ...] [--sink S ...] [--rounds N] [--profile]`
-// Run nothing else meanwhile. All the suites together take about 17 minutes.
+// `npm run bench -- [suite ...] [--framework F ...] [--warm-up SECONDS] [--windows N] [--profile]`
+// Run nothing else meanwhile. All the suites together take about half an hour.
 import { parseArgs } from 'node:util';
 import { checkOptions, rule } from 'reqmeter/kit';
-import { breakdown, calls, scrapes } from './meter/suites.js';
+import * as meterSuites from './meter/suites.js';
 import { FRAMEWORKS } from './requests/apps.js';
-import { type Choices, memory, requests, routes, SINKS } from './requests/suites.js';
-import { PINNED } from './support/processes.js';
+import type { Choices } from './requests/suites.js';
+import * as requestSuites from './requests/suites.js';
+import { leaveMeasuringCore, PINNED } from './support/processes.js';
 import { describeMachine } from './support/report.js';
 
-const SUITES: Record<string, (choices: Choices) => Promise<void>> = {
-  requests,
-  routes,
-  calls,
-  breakdown,
-  scrapes,
-  memory,
-};
+const SUITES: Record<string, (choices: Choices) => Promise<void>> = { ...requestSuites, ...meterSuites };
 
 const { values, positionals } = parseArgs({
   allowPositionals: true,
   options: {
     framework: { type: 'string', multiple: true, default: [...FRAMEWORKS] },
-    sink: { type: 'string', multiple: true, default: [...SINKS] },
-    rounds: { type: 'string', default: '9' },
+    'warm-up': { type: 'string', default: '8' },
+    windows: { type: 'string', default: '10' },
     profile: { type: 'boolean', default: false },
   },
 });
 const suites = positionals.length > 0 ? positionals : Object.keys(SUITES);
-const rounds = Number(values.rounds);
+const pace = { warmUpSeconds: Number(values['warm-up']), windows: Number(values.windows), isSteady: false };
 
 checkOptions(
   'npm run bench',
-  { suites, framework: values.framework, sink: values.sink, rounds },
+  { suites, framework: values.framework, 'warm-up': pace.warmUpSeconds, windows: pace.windows },
   {
     suites: rule.listOf(rule.oneOf(...Object.keys(SUITES))),
     framework: rule.listOf(rule.oneOf(...FRAMEWORKS)),
-    sink: rule.listOf(rule.oneOf(...SINKS)),
-    rounds: rule.integer(1, 99),
+    'warm-up': rule.integer(0, 20),
+    windows: rule.integer(1, 100),
   },
 );
 
 const flags = values.profile ? ['--cpu-prof', '--cpu-prof-dir=.cache/profiles'] : [];
-const choices = { frameworks: values.framework, sinks: values.sink, rounds, flags } as Choices;
+const choices = { frameworks: values.framework, pace, flags } as Choices;
 
-console.log(`${describeMachine()}${PINNED ? '' : ', without taskset to keep the server and the load apart'}`);
-console.log('Each figure is a median, with the middle half of the rounds in brackets.\n');
+console.log(`${describeMachine()}${PINNED ? '' : ', without taskset to keep the servers and the load apart'}`);
+console.log('Requests: CPU microseconds each. Floor, reqmeter and Instead are added to the bare app.');
+console.log('Other figures are medians, with the middle half of the rounds in brackets.\n');
+leaveMeasuringCore();
 for (const suite of suites) await SUITES[suite]?.(choices);

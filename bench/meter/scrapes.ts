@@ -74,7 +74,9 @@ async function timeScrape(library: Library): Promise<{ took: number; held: numbe
 const library = name === 'reqmeter' ? reqmeter() : promClient();
 const before = memoryInUse();
 observeAll(library, 0);
-await library.scrape();
+// What a library keeps for its next scrape counts. The scrape's own text must not, so a second, tiny match lets go of it.
+await timeScrape(library);
+/./.test('.');
 const cost: ScrapeCost = { milliseconds: [], heldMilliseconds: [], bytesPerSeries: (memoryInUse() - before) / series };
 for (let round = 1; round <= 11; round++) {
   observeAll(library, round);

@@ -2,6 +2,7 @@ import { ask, compile, startMeasured, stop } from '../support/processes.js';
 import { median, printTable, withSpread } from '../support/report.js';
 import type { BreakdownCost } from './breakdown.js';
 import type { CallCost, CallName } from './calls.js';
+import type { DashboardHolds } from './dashboard.js';
 import type { ScrapeCost } from './scrapes.js';
 
 const MATCHES: readonly [ours: CallName, peer: CallName][] = [
@@ -67,4 +68,16 @@ export async function breakdown(): Promise<void> {
       ['A timePart with breakdown off', withSpread(perCallWhenOff, 0)],
     ],
   );
+}
+
+/** The longest that the dashboard keeps the app waiting. */
+export async function dashboard(): Promise<void> {
+  const file = compile('meter/dashboard.ts');
+  const rows: (string | number)[][] = [];
+  for (const series of [2000, 20_000]) {
+    const { recording, reading } = await run<DashboardHolds>(file, String(series));
+    rows.push([series, recording.toFixed(1), reading.toFixed(1)]);
+  }
+  console.log('The longest hold of the event loop, in milliseconds, with a value for every series in every step.\n');
+  printTable(['Series', 'While recording', 'While answering'], rows);
 }

@@ -1,15 +1,25 @@
 import type { ServerResponse } from 'node:http';
-import type { MeterProvider } from '@opentelemetry/sdk-metrics';
 import type { Hooks } from './apps.js';
 
 /** One way to instrument the app. */
 export interface Contestant extends Hooks {
-  /** Flushes, and gives the number of durations recorded; `undefined` if only the StatsD receiver can tell. */
+  /** Flushes, and gives the number of durations recorded; `undefined` if only the stand-ins can tell. */
   recorded(): Promise<number | undefined>;
+  /** Prepares to time calls to an upstream and send it the ID, and gives the way to make one. Default: `fetch`. */
+  upstreamCaller?(): (url: string) => Promise<Response>;
 }
 
-/** Sets a contestant up, given the port of the StatsD receiver. */
-export type SetUp = (statsdPort: number) => Promise<Contestant>;
+/** Where a contestant's back ends are, on loopback. */
+export interface BackEnds {
+  readonly statsdPort: number;
+  /** A collector, a Datadog Agent and an upstream in one. */
+  readonly url: string;
+  /** A free port, for a contestant that serves scrapes itself. */
+  readonly spareUrl: string;
+}
+
+/** Sets a contestant up. */
+export type SetUp = (backEnds: BackEnds) => Promise<Contestant>;
 
 /** Hooks that call `record` when each response finishes, as people write by hand. */
 export function timeWith(record: (res: ServerResponse, milliseconds: number) => void): (res: ServerResponse) => void {
@@ -21,12 +31,12 @@ export function timeWith(record: (res: ServerResponse, milliseconds: number) => 
 
 /** The requests that a Prometheus scrape has counted. */
 export function countInScrape(text: string): number {
-  const counts = [...text.matchAll(/^http_\w*request_duration_seconds_count\S* (\d+)$/gm)];
+  const counts = [...text.matchAll(/^http_(?!client)\w*request_duration_seconds_count\S* (\d+)$/gm)];
   return counts.reduce((sum, match) => sum + Number(match[1]), 0);
 }
 
 /** Registers OpenTelemetry's metrics SDK, and returns a function that counts the requests in it. */
-export async function startOtelSdk(): Promise<{ provider: MeterProvider; recorded(): Promise<number> }> {
+export async function startOtelSdk(): Promise<() => Promise<number>> {
   const { metrics } = await import('@opentelemetry/api');
   const sdk = await import('@opentelemetry/sdk-metrics');
   const exporter = new sdk.InMemoryMetricExporter(sdk.AggregationTemporality.CUMULATIVE);
@@ -39,5 +49,5 @@ export async function startOtelSdk(): Promise<{ provider: MeterProvider; recorde
     if (duration?.dataPointType !== sdk.DataPointType.HISTOGRAM) return 0;
     return duration.dataPoints.reduce((sum, point) => sum + point.value.count, 0);
   }
-  return { provider, recorded };
+  return recorded;
 }

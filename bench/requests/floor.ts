@@ -32,6 +32,13 @@ export const floor: SetUp = async () => {
         store.run(id, done);
       }),
     koa: (app) => app.use((ctx, next) => begin(ctx.res, next)),
+    hono: (app) =>
+      app.use((c, next) => {
+        const id = randomUUID();
+        c.header('X-Request-ID', id);
+        time(c.env.outgoing);
+        return store.run(id, next);
+      }),
     http: (handler) => (req, res) => begin(res, () => handler(req, res)),
     recorded: async () => counts.reduce((sum, count) => sum + count),
   };

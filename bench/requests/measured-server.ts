@@ -1,48 +1,60 @@
 import assert from 'node:assert/strict';
 import type { ChildProcess } from 'node:child_process';
-import { createSocket, type Socket } from 'node:dgram';
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { ask, CONNECTIONS, compile, Load, startMeasured, stop } from '../support/processes.js';
-import type { Framework } from './apps.js';
-import type { ContestantName, Usage } from './server.js';
+import { CONNECTIONS, Load } from '../support/load.js';
+import { ask, compile, LineCounter, startMeasured, stop } from '../support/processes.js';
+import type { BackEnds } from './contestant.js';
+import { CONTESTANTS, type Listing } from './contestants.js';
+import type { ServerPlan, Usage } from './server.js';
+import { StandIns } from './stand-ins.js';
 
 /** What to run. */
-export interface Entry {
-  readonly framework: Framework;
-  readonly contestant: ContestantName;
-  /** Spreads the load over this many routes. Default: the one route. */
-  readonly routes?: number;
+export interface Entry extends Omit<ServerPlan, keyof BackEnds> {
   /** Node's flags, such as `--cpu-prof`. Default: none. */
   readonly flags?: readonly string[];
 }
 
-const PATHS_SCRIPT = fileURLToPath(new URL('paths.lua', import.meta.url));
+const script = (name: string): string => fileURLToPath(new URL(name, import.meta.url));
+/** With steady.lua, which waits 8 ms on average, these make about 1,000 requests a second. */
+const STEADY_CONNECTIONS = 8;
+/** Requests that wrk may abandon before they reach a handler, and that a contestant may still count. */
+const ABANDONED = CONNECTIONS + STEADY_CONNECTIONS;
+
+/**
+ * V8 sizes its young generation by what survived start-up, and a larger one misses the CPU's caches more. Left alone,
+ * that would charge each request for the amount of code that a contestant loads.
+ */
+const SAME_HEAP = ['--min-semi-space-size=8', '--max-semi-space-size=8'];
+
 let compiled: string | undefined;
 
-/** A server process under measurement, with a StatsD receiver of its own. */
+/** A server process under measurement, with back ends of its own. */
 export class MeasuredServer {
+  readonly standIns: StandIns;
   private readonly entry: Entry;
+  private readonly listing: Listing;
+  private readonly log: LineCounter | undefined;
   private readonly child: ChildProcess;
-  private readonly receiver: Socket;
   private port = 0;
-  private timingsReceived = 0;
 
-  private constructor(entry: Entry, receiver: Socket) {
+  private constructor(entry: Entry, standIns: StandIns, backEnds: BackEnds) {
     compiled ??= compile('requests/server.ts');
-    const args = [entry.framework, entry.contestant, receiver.address().port, entry.routes ?? ''].map(String);
     this.entry = entry;
-    this.child = startMeasured(compiled, args, entry.flags);
-    this.receiver = receiver.on('message', (packet) => {
-      for (let at = packet.indexOf('|ms'); at !== -1; at = packet.indexOf('|ms', at + 3)) this.timingsReceived++;
-    });
+    this.listing = CONTESTANTS[entry.contestant];
+    this.standIns = standIns;
+    this.log = this.listing.logs ? new LineCounter() : undefined;
+    this.child = startMeasured(
+      compiled,
+      [JSON.stringify({ ...entry, ...backEnds })],
+      [...SAME_HEAP, ...(entry.flags ?? [])],
+      this.log?.input,
+    );
   }
 
   static async start(entry: Entry): Promise<MeasuredServer> {
-    const receiver = createSocket({ type: 'udp4', recvBufferSize: 16 << 20 }).bind(0, '127.0.0.1');
-    await once(receiver, 'listening');
-    const server = new MeasuredServer(entry, receiver);
+    const standIns = new StandIns();
+    const server = new MeasuredServer(entry, standIns, await standIns.open());
     server.port = await server.ask();
     return server;
   }
@@ -51,43 +63,50 @@ export class MeasuredServer {
     return (await ask<{ value: Value }>(this.child, question)).value;
   }
 
-  /** Load on the server's routes. */
-  load(): Load {
+  /** As much load on the server's routes as it can take. */
+  saturate(): Load {
     const { routes } = this.entry;
-    return new Load(this.port, '/users/42', ...(routes ? ['-s', PATHS_SCRIPT, '--', String(routes)] : []));
+    return new Load(this.port, CONNECTIONS, ...(routes ? [script('paths.lua'), String(routes)] : []));
+  }
+
+  /** About 1,000 requests a second, at random moments. */
+  loadSteadily(): Load {
+    return new Load(this.port, STEADY_CONNECTIONS, script('steady.lua'));
   }
 
   /** Loads the server with URLs that never repeat and match no route. Returns how many were answered. */
   async scan(milliseconds: number): Promise<number> {
-    const load = new Load(this.port, '/', '-s', PATHS_SCRIPT, '--', 'unmatched');
-    await load.run(milliseconds);
+    const load = new Load(this.port, CONNECTIONS, script('paths.lua'), 'unmatched');
+    await sleep(milliseconds);
     return Number(/(\d+) requests in/.exec(await load.end())?.[1]);
   }
 
-  /** Makes the StatsD back end go down. */
-  closeReceiver(): void {
-    this.receiver.close();
-  }
-
-  /** Fails unless the contestant echoed an ID and recorded every request that the app served. */
-  async verify(): Promise<void> {
-    const { contestant, framework, routes } = this.entry;
+  /** Stops the server, and fails unless the contestant did its whole job for every request that the app served. */
+  async verifyAndStop(): Promise<void> {
+    const { contestant, framework, routes, shape } = this.entry;
+    const { echoesId = true, traces } = this.listing;
+    const { standIns } = this;
     const response = await fetch(`http://127.0.0.1:${this.port}${routes ? '/r0/42' : '/users/42'}`);
     assert.equal(await response.text(), '{"id":"42"}');
-    assert.equal(response.headers.has('x-request-id'), contestant !== 'bare', `${contestant} and the ID header`);
+    assert.equal(response.headers.has('x-request-id'), echoesId, `${contestant} and the ID header`);
 
     const { served } = await this.ask<Usage>('usage');
     const inProcess = await this.ask<number | null>('recorded');
-    for (let waits = 0; inProcess === null && this.timingsReceived < served && waits < 20; waits++) await sleep(50);
-    const recorded = inProcess ?? this.timingsReceived;
-    // Only reqmeter claims to count the requests that wrk abandons when it ends.
-    const mayMiss = contestant.startsWith('reqmeter') ? 0 : CONNECTIONS;
-    const message = `${contestant} on ${framework} recorded ${recorded} of ${served} requests`;
-    assert.ok(recorded <= served && recorded >= served - mayMiss, message);
+    for (let waits = 0; inProcess === null && standIns.reported < served && waits < 20; waits++) await sleep(50);
+    await this.stop();
+    // The others miss the requests that wrk abandons, and pino its last lines. An agent may shed spans under load.
+    const mayMiss = contestant.startsWith('reqmeter') ? 0 : served * (traces ? 0.5 : 0.01);
+    const check = (what: string, count: number): void =>
+      assert.ok(
+        count <= served + ABANDONED && count >= served - mayMiss,
+        `${contestant} on ${framework} ${what} ${count} of ${served} requests`,
+      );
+    check('recorded', inProcess ?? standIns.reported);
+    if (this.log) check('logged', await this.log.end());
+    if (shape === 'upstream call' && contestant !== 'bare') check('sent the ID for', standIns.upstreamCallsWithId);
   }
 
   async stop(): Promise<void> {
-    this.receiver.unref();
     await stop(this.child);
   }
 }

@@ -1,44 +1,61 @@
 import assert from 'node:assert/strict';
-import type { Load } from '../support/processes.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Load } from '../support/load.js';
 import { type Entry, MeasuredServer } from './measured-server.js';
 import type { Usage } from './server.js';
 
-// A shared machine's speed can halve from one second to the next, so entries take turns much faster than that.
-const SLICE_MS = 40;
-const SLICES_PER_ROUND = 25;
-const WARM_UP_MS = 3000;
-/** One process may be compiled more luckily than the next, so each is replaced after a few rounds. */
-const ROUNDS_PER_PROCESS = 3;
+// All the servers are under load all the time, on one core. So each meets the same changes in a shared machine's speed,
+// and none idles, which would make V8 shrink its heap and drop its optimised code.
 
-/** One round: a second of load on each server. Returns each one's CPU microseconds per request. */
-async function round(servers: readonly MeasuredServer[], loads: readonly Load[]): Promise<number[]> {
-  const usage = (): Promise<Usage[]> => Promise.all(servers.map((server) => server.ask<Usage>('usage')));
-  const before = await usage();
-  for (let slice = 0; slice < SLICES_PER_ROUND; slice++) {
-    for (const load of slice % 2 === 0 ? loads : loads.toReversed()) await load.run(SLICE_MS);
-  }
-  return (await usage()).map((after, index) => {
-    const { cpuMicroseconds, served } = before[index] as Usage;
-    return (after.cpuMicroseconds - cpuMicroseconds) / (after.served - served);
-  });
+const WINDOW_MS = 2000;
+
+/** How to run a race. */
+export interface Pace {
+  /** The CPU time that each server gets before it is measured. */
+  readonly warmUpSeconds: number;
+  readonly windows: number;
+  /** Measures at about 1,000 requests a second each, in place of as many as they can take. */
+  readonly isSteady: boolean;
 }
 
-/** Measures entries side by side, and returns each one's CPU microseconds per request, by round. */
-export async function race(entries: readonly Entry[], rounds: number): Promise<number[][]> {
-  const results: number[][] = [];
-  while (results.length < rounds) {
-    const servers = await Promise.all(entries.map((entry) => MeasuredServer.start(entry)));
-    const loads = servers.map((server) => server.load());
-    for (const load of loads) await load.run(WARM_UP_MS);
-    const until = Math.min(results.length + ROUNDS_PER_PROCESS, rounds);
-    while (results.length < until) results.push(await round(servers, loads));
-    for (const load of loads) assert.doesNotMatch(await load.end(), /Non-2xx|Socket errors/);
-    for (const server of servers) await server.verify().finally(() => server.stop());
-  }
-  return entries.map((_, index) => results.map((costs) => costs[index] as number));
+function usageOf(servers: readonly MeasuredServer[]): Promise<Usage[]> {
+  return Promise.all(servers.map((server) => server.ask<Usage>('usage')));
 }
 
-/** What one entry adds to another, round by round. */
-export function added(entry: readonly number[], bare: readonly number[]): number[] {
-  return entry.map((value, index) => value - (bare[index] as number));
+async function endAll(loads: readonly Load[]): Promise<void> {
+  for (const output of await Promise.all(loads.map((load) => load.end()))) {
+    assert.doesNotMatch(output, /Non-2xx|Socket errors/);
+  }
+}
+
+async function warmUp(servers: readonly MeasuredServer[], seconds: number): Promise<void> {
+  const isCold = ({ cpuMicroseconds }: Usage): boolean => cpuMicroseconds < seconds * 1e6;
+  while ((await usageOf(servers)).some(isCold)) await sleep(1000);
+}
+
+/** Measures entries side by side, and returns each one's CPU microseconds per request, by window. */
+export async function race(entries: readonly Entry[], pace: Pace): Promise<number[][]> {
+  const servers = await Promise.all(entries.map((entry) => MeasuredServer.start(entry)));
+  let loads = servers.map((server) => server.saturate());
+  await warmUp(servers, pace.warmUpSeconds);
+  if (pace.isSteady) {
+    await endAll(loads);
+    loads = servers.map((server) => server.loadSteadily());
+    await sleep(WINDOW_MS);
+  }
+
+  const costs = entries.map((): number[] => []);
+  let before = await usageOf(servers);
+  for (let window = 0; window < pace.windows; window++) {
+    await sleep(WINDOW_MS);
+    const after = await usageOf(servers);
+    for (const [index, now] of after.entries()) {
+      const then = before[index] as Usage;
+      costs[index]?.push((now.cpuMicroseconds - then.cpuMicroseconds) / (now.served - then.served));
+    }
+    before = after;
+  }
+  await endAll(loads);
+  await Promise.all(servers.map((server) => server.verifyAndStop()));
+  return costs;
 }

@@ -1,23 +1,21 @@
-// One measured server. Arguments: framework, contestant, the StatsD receiver's port, and optionally a number of routes.
+// One measured server. Its one argument is a `ServerPlan` as JSON.
 import type { AddressInfo } from 'node:net';
-import { APPS, type Framework, ROUTE, served } from './apps.js';
-import type { SetUp } from './contestant.js';
-import { floor } from './floor.js';
-import { ourOtel, ourPrometheus, ourStatsd } from './ours.js';
-import { otelPeer, prometheusPeers, statsdPeers } from './peers.js';
+import { APPS, type Blueprint, type Framework, ROUTE, served } from './apps.js';
+import type { BackEnds } from './contestant.js';
+import { CONTESTANTS, type ContestantName, type Listing } from './contestants.js';
 
-const CONTESTANTS = {
-  bare: async () => ({ recorded: async () => served.count }),
-  floor,
-  'reqmeter prometheus': ourPrometheus,
-  'reqmeter statsd': ourStatsd,
-  'reqmeter otel': ourOtel,
-  'peers prometheus': prometheusPeers,
-  'peers statsd': statsdPeers,
-  'peers otel': otelPeer,
-} satisfies Record<string, SetUp>;
+/** What the app does besides answering. */
+export type Shape = 'plain' | 'ten middlewares' | '100 awaits' | 'upstream call';
 
-export type ContestantName = keyof typeof CONTESTANTS;
+/** What to serve. */
+export interface ServerPlan extends BackEnds {
+  readonly framework: Framework;
+  readonly contestant: ContestantName;
+  /** Default: `'plain'`. */
+  readonly shape?: Shape;
+  /** Spreads the load over this many routes. Default: the one route. */
+  readonly routes?: number;
+}
 
 /** The answer to `'usage'`. */
 export interface Usage {
@@ -25,10 +23,26 @@ export interface Usage {
   cpuMicroseconds: number;
 }
 
-const [framework, name, statsdPort, routeCount] = process.argv.slice(2);
-const routes = routeCount ? Array.from({ length: Number(routeCount) }, (_, index) => `/r${index}/:id`) : [ROUTE];
-const contestant = await (CONTESTANTS[name as ContestantName] as SetUp)(Number(statsdPort));
-const server = await APPS[framework as Framework](contestant, routes);
+const plan: ServerPlan = JSON.parse(process.argv[2] ?? '');
+const contestant = await (CONTESTANTS[plan.contestant] as Listing).setUp(plan);
+
+function workFor(shape: Shape | undefined): Blueprint['work'] {
+  if (shape === '100 awaits') {
+    return async () => {
+      for (let count = 0; count < 100; count++) await count;
+    };
+  }
+  if (shape !== 'upstream call') return undefined;
+  const call = contestant.upstreamCaller?.() ?? fetch;
+  const url = `${plan.url}/upstream`;
+  return async () => (await call(url)).text();
+}
+
+const server = await APPS[plan.framework](contestant, {
+  routes: plan.routes ? Array.from({ length: plan.routes }, (_, index) => `/r${index}/:id`) : [ROUTE],
+  middlewares: plan.shape === 'ten middlewares' ? 10 : 0,
+  work: workFor(plan.shape),
+});
 
 const ANSWERS: Record<string, () => unknown> = {
   usage(): Usage {
@@ -46,6 +60,4 @@ const ANSWERS: Record<string, () => unknown> = {
 
 process.on('message', async (question: string) => process.send?.({ value: await ANSWERS[question]?.() }));
 process.on('disconnect', () => process.exit());
-// Connections idle while the other contestants have their turns.
-server.keepAliveTimeout = 600_000;
 server.listen(0, '127.0.0.1', () => process.send?.({ value: (server.address() as AddressInfo).port }));

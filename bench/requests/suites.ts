@@ -1,68 +1,99 @@
-import { median, printTable, withSpread } from '../support/report.js';
+import { execSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { printTable } from '../support/report.js';
+import { AGENTS_FOLDER } from './agents.js';
 import type { Framework } from './apps.js';
+import { compare, type Heat, type Pairing } from './compare.js';
 import { MeasuredServer } from './measured-server.js';
-import { added, race } from './race.js';
-import type { ContestantName } from './server.js';
+import type { Pace } from './race.js';
 
 /** What the command line chose. */
 export interface Choices {
   readonly frameworks: readonly Framework[];
-  readonly sinks: readonly Sink[];
-  readonly rounds: number;
+  readonly pace: Pace;
   readonly flags: readonly string[];
 }
 
-export const SINKS = ['prometheus', 'statsd', 'otel'] as const;
-type Sink = (typeof SINKS)[number];
+const PROMETHEUS: Pairing = { job: 'Prometheus', ours: 'reqmeter prometheus', theirs: 'peers prometheus' };
+const STATSD: Pairing = { job: 'StatsD', ours: 'reqmeter statsd', theirs: 'peers statsd' };
+const LOG: Pairing = { job: 'Prometheus and log', ours: 'reqmeter log', theirs: 'peers log' };
 
-/** A ratio to a cost of zero or less means nothing. */
-function ratio(cost: number, other: number): string {
-  return other > 0 ? (cost / other).toFixed(2) : '-';
+function onEach({ frameworks, flags }: Choices, heat: Omit<Heat, 'framework'>): Heat[] {
+  return frameworks.map((framework) => ({ ...heat, framework, flags }));
 }
 
-/** CPU per request, beside the floor and the peers. */
-export async function requests({ frameworks, sinks, rounds, flags }: Choices): Promise<void> {
-  const rows: string[][] = [];
-  for (const framework of frameworks) {
-    const names: ContestantName[] = [
-      'bare',
-      'floor',
-      ...sinks.flatMap((sink) => [`reqmeter ${sink}`, `peers ${sink}`] as const),
-    ];
-    const [bare = [], ...others] = await race(
-      names.map((contestant) => ({ framework, contestant, flags })),
-      rounds,
-    );
-    const [floor = [], ...pairs] = others.map((result) => added(result, bare));
-    for (const [index, sink] of sinks.entries()) {
-      const [ours = [], peers = []] = pairs.slice(index * 2);
-      const ratios = [peers, floor].map((other) => ratio(median(ours), median(other)));
-      rows.push([
-        framework,
-        sink,
-        median(bare).toFixed(1),
-        ...[floor, ours, peers].map((each) => withSpread(each, 1)),
-        ...ratios,
-      ]);
-    }
+/** CPU per request under full load, beside the floor and the peers. */
+export function requests(choices: Choices): Promise<void> {
+  const heats = onEach(choices, { pairings: [PROMETHEUS, STATSD, LOG], withFloor: true });
+  return compare('Under full load.', heats, choices.pace);
+}
+
+/** The same for a server that is mostly idle. More contestants than these would fill the core. */
+export function steady(choices: Choices): Promise<void> {
+  const heats = onEach(choices, { pairings: [PROMETHEUS, LOG] });
+  return compare('At 1,000 requests a second.', heats, { ...choices.pace, isSteady: true });
+}
+
+/** Whether the cost grows with the number of middlewares. */
+export function middlewares(choices: Choices): Promise<void> {
+  const heats = onEach(choices, { shape: 'ten middlewares', pairings: [PROMETHEUS] });
+  return compare(
+    'With ten middlewares.',
+    heats.filter(({ framework }) => framework !== 'http'),
+    choices.pace,
+  );
+}
+
+/** A handler that calls an upstream, which is timed and gets the ID. `fetch` takes long to warm up. */
+export function upstream({ pace, flags }: Choices): Promise<void> {
+  const heat: Heat = { framework: 'fastify', shape: 'upstream call', pairings: [PROMETHEUS], flags };
+  return compare('With a call to an upstream.', [heat], { ...pace, warmUpSeconds: pace.warmUpSeconds * 2 });
+}
+
+/** What the context costs a handler with many promises, against fastify-metrics, which has none. */
+export function awaits({ pace, flags }: Choices): Promise<void> {
+  const theirs = 'peers prometheus alone';
+  const pairings: Pairing[] = [
+    { job: 'Default', ours: 'reqmeter prometheus', theirs },
+    { job: 'context: false', ours: 'reqmeter no context', theirs },
+  ];
+  return compare(
+    'Against fastify-metrics alone.',
+    [{ framework: 'fastify', shape: '100 awaits', pairings, flags }],
+    pace,
+  );
+}
+
+/** Other ways to use reqmeter, against its middleware with Prometheus. */
+export function ways(choices: Choices): Promise<void> {
+  const pairings: Pairing[] = [
+    { job: 'The preload', ours: 'reqmeter preload', theirs: 'reqmeter prometheus' },
+    { job: 'otlp()', ours: 'reqmeter otlp', theirs: 'reqmeter prometheus' },
+    { job: 'otel()', ours: 'reqmeter otel', theirs: 'reqmeter prometheus' },
+  ];
+  return compare('Against the middleware with prometheus().', onEach(choices, { pairings }), choices.pace);
+}
+
+/** reqmeter with its log and dashboard, against the tracing agents. */
+export function agents({ pace, flags }: Choices): Promise<void> {
+  if (!existsSync(`${AGENTS_FOLDER}/node_modules`)) {
+    execSync('npm ci --include=dev --ignore-scripts --loglevel=error --prefix .', {
+      cwd: AGENTS_FOLDER,
+      stdio: ['ignore', 2, 2],
+    });
   }
-  console.log('CPU microseconds per request. The floor, reqmeter and the peers are added to the bare app.\n');
-  printTable(['Framework', 'Sink', 'Bare', 'Floor', 'reqmeter', 'Peers', 'Of peers', 'Of floor'], rows);
+  const ours = 'reqmeter log dashboard';
+  const pairings: Pairing[] = [
+    { job: 'Against OpenTelemetry', ours, theirs: 'otel agent' },
+    { job: 'Against dd-trace', ours, theirs: 'dd-trace' },
+  ];
+  return compare('With Prometheus, the log and the dashboard.', [{ framework: 'express', pairings, flags }], pace);
 }
 
 /** Whether the cost grows with the number of routes. Fastify's own router is flat, so it hides nothing. */
-export async function routes({ rounds, flags }: Choices): Promise<void> {
-  const rows: (string | number)[][] = [];
-  for (const routes of [10, 2000]) {
-    const names: ContestantName[] = ['bare', 'floor', 'reqmeter prometheus', 'reqmeter statsd'];
-    const [bare = [], ...others] = await race(
-      names.map((contestant) => ({ framework: 'fastify', contestant, routes, flags })),
-      rounds,
-    );
-    rows.push([routes, median(bare).toFixed(1), ...others.map((result) => withSpread(added(result, bare), 1))]);
-  }
-  console.log('CPU microseconds per request on Fastify, with the load spread evenly over the routes.\n');
-  printTable(['Routes', 'Bare', 'Floor', 'reqmeter, Prometheus', 'reqmeter, StatsD'], rows);
+export function routes({ pace, flags }: Choices): Promise<void> {
+  const heat: Heat = { framework: 'fastify', routes: 2000, pairings: [PROMETHEUS], withFloor: true, flags };
+  return compare('With the load spread evenly over many routes.', [heat], pace);
 }
 
 /** Whether memory grows over a million requests for distinct unmatched URLs, with the StatsD server down. */
@@ -70,7 +101,7 @@ export async function memory(): Promise<void> {
   const rows: (string | number)[][] = [];
   for (const contestant of ['reqmeter prometheus', 'reqmeter statsd'] as const) {
     const server = await MeasuredServer.start({ framework: 'fastify', contestant });
-    server.closeReceiver();
+    server.standIns.closeStatsd();
     const megabytes: string[] = [];
     let answered = 0;
     for (const checkpoint of [100_000, 500_000, 1_000_000]) {
