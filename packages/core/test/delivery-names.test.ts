@@ -37,6 +37,13 @@ test('a template puts tags into the name, one level each', () => {
   expect(namesOf('constructor.:toString')).toEqual(['constructor.none']);
 });
 
+test('a part is in its path once, even when other tags are appended', () => {
+  const tags = { method: 'GET', route: '/', part: 'db', plan: 'pro' };
+  expect(namesOf('http.server.request.part.duration', tags, { otherTags: 'append' })).toEqual([
+    'get_root.part.db.plan_pro',
+  ]);
+});
+
 test('a template can rename a built-in metric', () => {
   const templates = { 'http.server.requests': 'http.:key.:status' };
   const tags = { method: 'GET', route: '/a', status: '200' };

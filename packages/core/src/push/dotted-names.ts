@@ -79,7 +79,8 @@ export class DottedNames {
     const spare = this.appendable(series, meterTags).filter((tag) => !(builtIn && isHttpTag(tag, series.tags[tag])));
     const appended = (used: readonly unknown[]): string[] =>
       spare.filter((tag) => !used.includes(tag)).map((tag) => toSegment(`${tag}_${series.tags[tag]}`));
-    if (builtIn && chosen === undefined) return builtIn.map((path) => [path, ...appended([])].join('.'));
+    const inOwnPath = series.name === HTTP_METRICS.partDuration.name ? ['part'] : [];
+    if (builtIn && chosen === undefined) return builtIn.map((path) => [path, ...appended(inOwnPath)].join('.'));
 
     const values = new Map(Object.entries(series.tags));
     if (builtIn) values.set('key', requestKey(series.tags));
