@@ -1,5 +1,5 @@
-// `npm run bench -- [suite ...] [--framework F ...] [--warm-up SECONDS] [--windows N] [--profile]`
-// Run nothing else meanwhile. All the suites together take about half an hour.
+// `npm run bench -- [suite ...] [--framework F ...] [--warm-up SECONDS] [--windows N] [--runs N] [--profile]`
+// Run nothing else meanwhile. All the suites together take about an hour.
 import { parseArgs } from 'node:util';
 import { checkOptions, rule } from 'reqmeter/kit';
 import * as meterSuites from './meter/suites.js';
@@ -16,21 +16,28 @@ const { values, positionals } = parseArgs({
   options: {
     framework: { type: 'string', multiple: true, default: [...FRAMEWORKS] },
     'warm-up': { type: 'string', default: '8' },
-    windows: { type: 'string', default: '10' },
+    windows: { type: 'string', default: '5' },
+    runs: { type: 'string', default: '3' },
     profile: { type: 'boolean', default: false },
   },
 });
 const suites = positionals.length > 0 ? positionals : Object.keys(SUITES);
-const pace = { warmUpSeconds: Number(values['warm-up']), windows: Number(values.windows), isSteady: false };
+const pace = {
+  warmUpSeconds: Number(values['warm-up']),
+  windows: Number(values.windows),
+  runs: Number(values.runs),
+  isSteady: false,
+};
 
 checkOptions(
   'npm run bench',
-  { suites, framework: values.framework, 'warm-up': pace.warmUpSeconds, windows: pace.windows },
+  { suites, framework: values.framework, 'warm-up': pace.warmUpSeconds, windows: pace.windows, runs: pace.runs },
   {
     suites: rule.listOf(rule.oneOf(...Object.keys(SUITES))),
     framework: rule.listOf(rule.oneOf(...FRAMEWORKS)),
     'warm-up': rule.integer(0, 20),
     windows: rule.integer(1, 100),
+    runs: rule.integer(1, 99),
   },
 );
 

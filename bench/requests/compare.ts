@@ -1,4 +1,4 @@
-import { mean, printTable } from '../support/report.js';
+import { mean, median, printTable } from '../support/report.js';
 import type { ContestantName } from './contestants.js';
 import type { Entry } from './measured-server.js';
 import { type Pace, race } from './race.js';
@@ -18,59 +18,50 @@ export interface Heat extends Omit<Entry, 'contestant'> {
 
 /** Past this share of what the peers cost, the difference between two bare apps says that the run cannot be trusted. */
 const MAX_CONTROL = 0.1;
-const MAX_ATTEMPTS = 2;
 const HEADER = ['App', 'Job', 'Bare', 'Control', 'Floor', 'reqmeter', 'Instead', 'Share'];
-
-/** A pairing's row, or none if its control is too large. */
-type Rows = (string[] | undefined)[];
 
 function labelOf({ framework, shape, routes }: Heat): string {
   return [framework, shape, routes && `${routes} routes`].filter(Boolean).join(', ');
 }
 
-async function runHeat(heat: Heat, pace: Pace): Promise<Rows> {
-  const { pairings, withFloor, ...app } = heat;
+/** What one run found: the bare app's cost, the control, and what each contestant adds. */
+type Run = ReadonlyMap<ContestantName | 'control', number>;
+
+async function runOnce({ pairings, withFloor, ...app }: Heat, pace: Pace): Promise<Run> {
   const names = [...new Set(pairings.flatMap(({ ours, theirs }) => [ours, theirs]))];
   if (withFloor) names.push('floor');
   const entries = (['bare', 'bare', ...names] as const).map((contestant) => ({ ...app, contestant }));
   const [first = 0, second = 0, ...costs] = (await race(entries, pace)).map(mean);
   const bare = (first + second) / 2;
-  const control = Math.abs(second - first);
-  const addedBy = (name: ContestantName): number => (costs[names.indexOf(name)] as number) - bare;
+  const added = names.map((name, index) => [name, (costs[index] as number) - bare] as const);
+  return new Map([['bare', bare], ['control', second - first], ...added]);
+}
 
-  return pairings.map(({ job, ours, theirs }) => {
+/** V8 compiles one process more luckily than the next, so each figure is a median of runs with new processes. */
+async function rowsOf(heat: Heat, pace: Pace): Promise<string[][]> {
+  const runs: Run[] = [];
+  while (runs.length < pace.runs) runs.push(await runOnce(heat, pace));
+  const figure = (name: ContestantName | 'control'): number => median(runs.map((run) => run.get(name) ?? Number.NaN));
+  const control = Math.abs(figure('control'));
+
+  return heat.pairings.map(({ job, ours, theirs }) => {
+    const known = [labelOf(heat), job, figure('bare').toFixed(1), control.toFixed(1)];
     // Against reqmeter itself, nothing is claimed of a peer, and the control is only shown.
-    if (!theirs.startsWith('reqmeter') && control > addedBy(theirs) * MAX_CONTROL) {
-      const figures = `${control.toFixed(1)} µs, over a tenth of the peers' ${addedBy(theirs).toFixed(1)}`;
-      console.error(`${labelOf(heat)}, ${job}: the control is ${figures}`);
-      return undefined;
+    if (!theirs.startsWith('reqmeter') && control > figure(theirs) * MAX_CONTROL) {
+      process.exitCode = 1;
+      return [...known, '-', '-', '-', 'too noisy: run it again'];
     }
-    const figures = [bare, control, withFloor ? addedBy('floor') : undefined, addedBy(ours), addedBy(theirs)];
-    const share = (addedBy(ours) / addedBy(theirs)).toFixed(2);
-    return [labelOf(heat), job, ...figures.map((each) => each?.toFixed(1) ?? '-'), share];
+    const costs = [figure('floor'), figure(ours), figure(theirs)].map((each) =>
+      Number.isNaN(each) ? '-' : each.toFixed(1),
+    );
+    return [...known, ...costs, (figure(ours) / figure(theirs)).toFixed(2)];
   });
 }
 
-/**
- * Runs heats and prints their table. Pairings that are too noisy get one more run with new processes. One that still
- * is has no figures, and the benchmark ends with status 1.
- */
+/** Runs heats and prints their table. A row whose control is too large has no figures, and the exit status is 1. */
 export async function compare(title: string, heats: readonly Heat[], pace: Pace): Promise<void> {
   const table: string[][] = [];
-  for (const heat of heats) {
-    const rows = new Map<Pairing, string[] | undefined>();
-    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      const pairings = heat.pairings.filter((pairing) => rows.get(pairing) === undefined);
-      const results = pairings.length > 0 ? await runHeat({ ...heat, pairings }, pace) : [];
-      for (const [index, pairing] of pairings.entries()) rows.set(pairing, results[index]);
-    }
-    for (const [{ job }, row] of rows) {
-      if (row === undefined) process.exitCode = 1;
-      table.push(
-        row ?? [labelOf(heat), job, ...HEADER.slice(2).map((name) => (name === 'Control' ? 'too large' : '-'))],
-      );
-    }
-  }
+  for (const heat of heats) table.push(...(await rowsOf(heat, pace)));
   console.log(`${title}\n`);
   printTable(HEADER, table);
 }

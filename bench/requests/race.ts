@@ -14,6 +14,8 @@ export interface Pace {
   /** The CPU time that each server gets before it is measured. */
   readonly warmUpSeconds: number;
   readonly windows: number;
+  /** How often a comparison repeats the race. */
+  readonly runs: number;
   /** Measures at about 1,000 requests a second each, in place of as many as they can take. */
   readonly isSteady: boolean;
 }
