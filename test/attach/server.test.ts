@@ -116,6 +116,18 @@ test('a handshake that is refused or dropped is counted', async () => {
   expect((await app.settled(2)).map((tags) => tags.status_class)).toEqual(['4xx', 'aborted']);
 });
 
+test('the callbacks for a handshake that is ended from outside still see its ID', async () => {
+  const server = http.createServer();
+  const ids = [];
+  onTestFinished(instrumentServer(server, { accessLog: (entry) => void ids.push([entry.requestId, getRequestId()]) }));
+  const { port } = await listen(server);
+  const client = new WebSocket(`ws://127.0.0.1:${port}`, { headers: { 'x-request-id': 'abc' } }).on('error', () => {});
+  const [, socket] = await once(server, 'upgrade');
+  socket.end('HTTP/1.1 401 Unauthorized\r\n\r\n');
+  await expect.poll(() => ids).toEqual([['abc', 'abc']]);
+  client.terminate();
+});
+
 test('undoing it leaves the server and Node as they were', async () => {
   const server = http.createServer(express5());
   const app = await attached(server);

@@ -1,4 +1,6 @@
+import Fastify from 'fastify';
 import { getContext, getRequestId } from 'reqmeter';
+import { instrument, named } from 'reqmeter/fastify';
 import { describe, expect, test } from 'vitest';
 import { ADAPTERS, serve } from './adapters.js';
 
@@ -40,4 +42,12 @@ describe.each(ADAPTERS)('context: false on $name', (adapter) => {
     for (const path of ['/on', '/off', '/on']) texts.push((await app.send(path, { headers })).text);
     expect(texts).toEqual(['abc', 'undefined', 'abc']);
   });
+});
+
+test('a request with no context does not take that of the request that injects it', async () => {
+  const app = Fastify();
+  await app.register(instrument, { context: false });
+  app.get('/inner', async () => String(getRequestId()));
+  app.get('/outer', named('outer', { context: true }), async () => (await app.inject('/inner')).body);
+  expect((await app.inject({ url: '/outer', headers })).body).toBe('undefined');
 });

@@ -115,6 +115,10 @@ describe('the lines of one turn of the event loop', () => {
     ['process.exit()', 'process.exit()'],
     ['a rejection', 'throw new Error("boom")'],
     ['an uncaught exception', 'process.nextTick(() => { throw new Error("boom") })'],
+    [
+      'a crash in the handler of a crash',
+      'process.on("uncaughtException", (error) => { throw error }); throw new Error()',
+    ],
     ['a flush and then a kill', 'meter.flush(); process.kill(process.pid, "SIGKILL")'],
   ])('are all written, and once, at %s', async (_cause, ending) => {
     const { stdout } = await run(app(ending));

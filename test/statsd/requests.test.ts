@@ -1,8 +1,10 @@
 import { createServer, get } from 'node:http';
-import { getContext, instrumentOutgoing, wrap } from 'reqmeter';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { createMeter, getContext, instrumentOutgoing, wrap } from 'reqmeter';
+import { statsd } from 'reqmeter/statsd';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort, listen } from '../support/servers.js';
-import { capture } from '../support/statsd.js';
+import { capture, udpReceiver } from '../support/statsd.js';
 
 const withoutDurations = (lines: string[]) => lines.map((line) => line.replace(/:\d+(\.\d{1,3})?\|(ms|d)/, ':T|$2'));
 
@@ -67,4 +69,16 @@ test('an outgoing call is named by server, method and outcome', async () => {
     `outgoing.127_0_0_1_${port}.get.status2xx.response_time:T|ms`,
     `outgoing.127_0_0_1_${closed}.get.error.response_time:T|ms`,
   ]);
+});
+
+test('a steady flow fits through a small queue', async () => {
+  const receiver = await udpReceiver();
+  const meter = createMeter({ sinks: [statsd({ port: receiver.port, maxQueueBytes: 8192 })] });
+  onTestFinished(() => meter.close());
+  for (let round = 1; round <= 40; round++) {
+    for (let line = 0; line < 100; line++) meter.timing('work', 12.5);
+    for (let turn = 0; turn < 10; turn++) await nextTurn();
+  }
+  await meter.flush();
+  expect(meter.stats()).toMatchObject({ sent: 4000, dropped: 0 });
 });

@@ -64,6 +64,11 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     return this.exchange.status !== 0;
   }
 
+  /** What the app's code is to run in. Running in `undefined` turns nothing on, and hides any other request's context. */
+  private get ambient(): Context | undefined {
+    return this.plan.settings.context ? this.context : this.response?.ambient;
+  }
+
   matchedRoute(): string | undefined {
     return this.innerRoute?.(this.req, this.exchange.url) ?? this.answeringRoute() ?? this.passed?.template;
   }
@@ -86,10 +91,8 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
   }
 
   run<T>(next: () => T): T {
-    const { context } = this;
-    const { span } = context;
-    const work = span === undefined ? next : () => span.run(next);
-    return this.plan.settings.context ? contextStore().run(context, work) : work();
+    const { span } = this.context;
+    return contextStore().run(this.ambient, span === undefined ? next : () => span.run(next));
   }
 
   checkpoint(): Plan {
@@ -153,9 +156,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
       this.context.parts?.close(now);
       this.context.release();
       if (this.plan.needsOrigin) this.reviewProxies();
-      // The app's callbacks may ask for the ID.
-      if (this.response?.ambient) contextStore().run(this.context, publish, this, now - this.startedAt);
-      else publish(this, now - this.startedAt);
+      contextStore().run(this.ambient, publish, this, now - this.startedAt);
     } catch (cause) {
       this.reportInternal(cause);
     }
@@ -179,7 +180,7 @@ export class FollowedRequest extends ContextView implements TrackedRequest, Open
     exchange.status = this.statusIfCut();
     exchange.aborted = true;
     try {
-      contextStore().run(this.response?.ambient, recordOn, meter, this, performance.now() - this.startedAt);
+      contextStore().run(this.ambient, recordOn, meter, this, performance.now() - this.startedAt);
     } catch (cause) {
       this.reportInternal(cause);
     }

@@ -27,6 +27,8 @@ export interface PacketOptions {
   readonly flushIntervalMs: number;
   /** The most that the receiver reads at once, unless `maxPacketBytes` says that it takes more. */
   readonly receiverBytes: number;
+  /** The outbox's limit, if one was given. */
+  readonly maxQueueBytes?: number | undefined;
 }
 
 /**
@@ -62,7 +64,9 @@ export class PacketWriter {
     this.framing = framing;
     this.flushIntervalMs = options.flushIntervalMs;
     this.linePerPacket = options.maxPacketBytes === 0 || options.flushIntervalMs === 0;
-    this.gatherBytes = this.linePerPacket || options.flushIntervalMs > MAX_GATHER_MS ? 0 : MAX_GATHERED_BYTES;
+    const gathers = !this.linePerPacket && options.flushIntervalMs <= MAX_GATHER_MS;
+    // A small queue would drop part of a group before it could send any.
+    this.gatherBytes = gathers ? Math.min(MAX_GATHERED_BYTES, (options.maxQueueBytes ?? Infinity) / 8) : 0;
     // A datagram goes without its last line feed.
     this.packetBytes = (options.maxPacketBytes || options.receiverBytes) + (framing === 'datagram' ? 1 : 0);
     // On a stream a long line goes alone.

@@ -52,7 +52,7 @@ function writerFor(
   const isAgent = framing === 'length' || (framing === 'datagram' && options.dialect === 'datadog');
   const receiverBytes = isAgent ? AGENT_BUFFER_BYTES : MAX_PACKET_BYTES;
   const outbox = new Outbox(to, counters, { ...options, datagramAdvice: DATAGRAM_ADVICE });
-  return new PacketWriter(outbox, counters, framing, { maxPacketBytes, flushIntervalMs, receiverBytes });
+  return new PacketWriter(outbox, counters, framing, { ...options, maxPacketBytes, flushIntervalMs, receiverBytes });
 }
 
 /**

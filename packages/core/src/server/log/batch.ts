@@ -16,6 +16,8 @@ export class LineBatch {
   constructor(write: (text: string, lines: number) => void) {
     this.write = write;
     whenExiting.add(this.flush);
+    // A handler for uncaught errors may end the process with no `exit` event, as by throwing.
+    process.on('uncaughtExceptionMonitor', this.flush);
   }
 
   get isEmpty(): boolean {

@@ -30,13 +30,18 @@ export function threeDigits(count: number): string {
   return `${count < 10 ? '00' : count < 100 ? '0' : ''}${count}`;
 }
 
+function wholeMsNow(): number {
+  // biome-ignore lint/complexity/useDateNow: an app's tests may mock `Date.now` to give anything.
+  return new Date().getTime();
+}
+
 /** The time now, as `toISOString` gives it. */
 export function isoNow(): string {
-  const now = Date.now();
+  const now = wholeMsNow();
   return `${isoSeconds.of(now)}${threeDigits(now - Math.floor(now / 1000) * 1000)}Z`;
 }
 
 /** The time now, as Apache's log has it. */
 export function clfNow(): string {
-  return clfSeconds.of(Date.now());
+  return clfSeconds.of(wholeMsNow());
 }

@@ -9,7 +9,7 @@ import type { HeadersArgument } from './headers.js';
 
 /** Hears what happens to one request and its response. None of its methods may throw. */
 export interface Interceptor {
-  /** What listeners are to run in, or `undefined` to leave the ambient context alone. */
+  /** What listeners are to run in, or `undefined` with `context: false`. */
   readonly ambient: Context | undefined;
   onRequestData(chunk: unknown): void;
   onResponseEvent(event: string | symbol): void;
@@ -24,7 +24,7 @@ type WriteHead = (this: NodeResponse, status: number, reason?: unknown, headers?
 
 /** Whether an event must be emitted again from inside the context. Entering it costs more than most events do. */
 function mustEnter(context: Context | undefined, emitter: EventEmitter, event: string | symbol): boolean {
-  return context !== undefined && emitter.listenerCount?.(event) !== 0 && contextStore().getStore() !== context;
+  return emitter.listenerCount?.(event) !== 0 && contextStore().getStore() !== context;
 }
 
 /** Kept out of the wrappers, so that V8 need not build their list of arguments when they only pass it on. */

@@ -31,8 +31,6 @@ class Turn {
   private readonly request: TrackedRequest;
   private readonly matchedBefore: TrackedRequest['matched'];
   private readonly checkpointBefore: object;
-  /** What the middleware after this one returned, whose errors have been seen already. */
-  private downstream: unknown;
   private lastChance: (() => void) | undefined;
 
   constructor(ctx: Context, next: Next, request: TrackedRequest) {
@@ -46,19 +44,15 @@ class Turn {
   run(middleware: Middleware): unknown {
     try {
       const result = middleware(this.ctx, this.onward.bind(this));
-      if (result === this.downstream || !(result instanceof Promise)) return result;
-      return result.then(this.finish.bind(this), this.fail.bind(this));
+      return result instanceof Promise ? result.then(this.finish.bind(this), this.fail.bind(this)) : result;
     } catch (error) {
       return this.fail(error);
     }
   }
 
   private onward(): Promise<unknown> {
-    if (this.request.matched !== this.matchedBefore && isUnanswered(this.ctx)) return this.passOn();
-    const { next } = this;
-    const result = next();
-    this.downstream = result;
-    return result;
+    const { ctx, request, next } = this;
+    return request.matched !== this.matchedBefore && isUnanswered(ctx) ? this.passOn() : next();
   }
 
   private async passOn(): Promise<void> {
