@@ -1,5 +1,5 @@
 /**
- * Runs every `js` and `ts` block of README.md and docs/*.md as its own Node process, against the build.
+ * Runs every `js` and `ts` block of README.md and docs/ as its own Node process, against the build.
  * So it does for the pages of each release, in test/release: a block that is still in today's pages runs once.
  * One page: `npx vitest run test/docs.test.ts -t docs/reference/statsd.md`. `ts` blocks are also type-checked, strictly.
  *

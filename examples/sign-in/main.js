@@ -1,5 +1,6 @@
 // Sign in at a gateway, reach a service behind it, and see one request ID and one user in both services' logs.
-// Run `node examples/sign-in/main.js` after `npm run setup -- --rig`. PORT moves the gateway from 3000.
+// It needs express, openid-client, oidc-provider, undici and ws; in a clone, `npm run setup -- --rig` installs them.
+// Run this file with node. PORT moves the gateway from 3000.
 import { fork } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';

@@ -1,5 +1,5 @@
 // A gateway with two workers whose peers stay in step. The primary owns the membership and the control API.
-// Run `node examples/upstreams/main.js`; it prints commands to try. PORT and CONTROL_PORT choose the ports.
+// Run this file with node; it prints commands to try. PORT and CONTROL_PORT choose the ports.
 import cluster from 'node:cluster';
 import { randomUUID, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
