@@ -8,11 +8,42 @@ async function printed(running) {
   return JSON.parse(running.stdout.trimEnd().split('\n').at(-1));
 }
 
-test.each([
+const SERVERS = [
   ['wrap', 'createServer(wrap(handler, options))'],
   ['instrumentServer', '((server) => (instrumentServer(server, options), server))(createServer(handler))'],
-])('ended requests die in the young generation under %s, also before V8 has optimised anything', async (_, server) => {
+];
+
+test.each(SERVERS)('a connection that stays open holds no ended request under %s', async (_, server) => {
   const source = `
+    import { once } from 'node:events';
+    import { createServer } from 'node:http';
+    import { connect } from 'node:net';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    import { createMeter, instrumentServer, wrap } from 'reqmeter';
+    const options = { meter: createMeter(), accessLog() {}, sizes: true };
+    const seen = [];
+    const handler = (req, res) => { seen.push([req.url, new WeakRef(req)]); res.end(); };
+    const server = ${server};
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const get = (path, header = '') => 'GET ' + path + ' HTTP/1.1\\r\\nHost: a\\r\\n' + header + '\\r\\n';
+    const openings = [get('/plain'), get('/first') + get('/pipelined'), get('/upgrade', 'Upgrade: h2c\\r\\n')];
+    for (const opening of openings) {
+      const socket = connect(server.address().port, '127.0.0.1');
+      for (const text of [opening, get('/last')]) await once((socket.write(text), socket), 'data');
+    }
+    while (seen.length < 7) await sleep(1);
+    await sleep(1);
+    gc();
+    // Node itself may hold a connection's last request.
+    console.log(JSON.stringify(seen.filter(([url, req]) => url !== '/last' && req.deref()).map(([url]) => url)));
+    process.exit();`;
+  expect(await printed(start(process.execPath, ['--expose-gc', '--input-type=module', '--eval', source]))).toEqual([]);
+});
+
+test.each(SERVERS)(
+  'ended requests die in the young generation under %s, also before V8 has optimised anything',
+  async (_, server) => {
+    const source = `
     import { once } from 'node:events';
     import { createServer } from 'node:http';
     import { connect } from 'node:net';
@@ -31,10 +62,18 @@ test.each([
     const before = await oldBytesAfter(100);
     console.log((await oldBytesAfter(300) - before) / 300);
     process.exit();`;
-  const flags = ['--expose-gc', '--max-opt=1', '--initial-old-space-size=256', '--input-type=module', '--eval', source];
-  // Each request holds 20 kB.
-  expect(await printed(start(process.execPath, flags))).toBeLessThan(5000);
-});
+    const flags = [
+      '--expose-gc',
+      '--max-opt=1',
+      '--initial-old-space-size=256',
+      '--input-type=module',
+      '--eval',
+      source,
+    ];
+    // Each request holds 20 kB.
+    expect(await printed(start(process.execPath, flags))).toBeLessThan(5000);
+  },
+);
 
 test('with context: false, no hook is left on promises, even beside outgoing calls and an OTLP push', async () => {
   const source = (context) => `

@@ -6,20 +6,23 @@ import type { EventEmitter } from 'node:events';
  */
 const waiting = new WeakMap<EventEmitter, (() => void)[]>();
 
+/** A function of its own, so that the listener's closure does not keep the first callback, and its request, alive. */
+function startWaiting(connection: EventEmitter): (() => void)[] {
+  const callbacks: (() => void)[] = [];
+  waiting.set(connection, callbacks);
+  connection.once('close', () => {
+    for (const each of callbacks.splice(0)) each();
+  });
+  return callbacks;
+}
+
 /**
  * Calls back when a connection closes. However many callbacks wait, the connection gets one listener.
  *
  * @returns A function that stops waiting.
  */
 export function onConnectionClose(connection: EventEmitter, callback: () => void): () => void {
-  const known = waiting.get(connection);
-  const callbacks = known ?? [];
-  if (known === undefined) {
-    waiting.set(connection, callbacks);
-    connection.once('close', () => {
-      for (const each of callbacks.splice(0)) each();
-    });
-  }
+  const callbacks = waiting.get(connection) ?? startWaiting(connection);
   callbacks.push(callback);
   return () => {
     if (callbacks[0] === callback) callbacks.shift();
