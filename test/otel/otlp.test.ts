@@ -68,7 +68,8 @@ test.each(['cumulative', 'delta'])("its output equals the SDK's for the same tra
   };
   const { port } = await listen(createServer(wrap(named, { meter, sizes: true })));
   const client = createClient(port);
-  onTestFinished(collectRuntimeMetrics(meter, { intervalMs: 600_000 }));
+  // Stopped after one reading: a garbage collection between the two flushes would reach only one side.
+  collectRuntimeMetrics(meter)();
   meter.increment('once');
 
   for (const round of [1, 2]) {

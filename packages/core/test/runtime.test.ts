@@ -43,6 +43,15 @@ describe('collectRuntimeMetrics', () => {
     await expect.poll(() => metrics.gauge('nodejs.eventloop.delay.max')).toBeLessThan(stall);
   });
 
+  test('replaces the figures of start-up long before the first interval ends', async () => {
+    const { meter, metrics } = recordedMeter();
+    collectRuntimeMetrics(meter, { intervalMs: 3_600_000 });
+    const readings = (name) => metrics.measurements(name).length;
+    await expect.poll(() => readings('nodejs.eventloop.delay.max'), { timeout: 10_000 }).toBe(1);
+    expect([readings('nodejs.eventloop.utilization'), readings('process.cpu.utilization')]).toEqual([2, 2]);
+    await meter.close();
+  });
+
   test('runs once however often it is started, and restarts without counting anything again', () => {
     useFakeTimers();
     const { meter, metrics } = recordedMeter();

@@ -8,13 +8,16 @@ import { type Scope, scopeOf } from '../../meter/scope.js';
 import type { Meter } from '../../meter/types.js';
 import { type Emit, RUNTIME_METRICS } from './definitions.js';
 import { monitorGc, monitorLoopDelay } from './monitors.js';
-import { createCpuReader, createLoopUseReader, readMemory } from './readings.js';
+import { createCpuReader, createLoopUseReader, readLevels } from './readings.js';
 
 /** Options of {@link collectRuntimeMetrics}. */
 export interface RuntimeMetricsOptions {
   /** The time between readings, which is also the window of the delay and utilisation figures. Default: 10000. */
   intervalMs?: number;
 }
+
+/** The first reading covers only start-up, when every app is busy. One more at this time replaces its figures. */
+const SETTLED_MS = 1000;
 
 /** Where a meter's registry keeps its collector. Registered, so that another copy of reqmeter starts no second one. */
 const COLLECTOR = Symbol.for('reqmeter.runtime');
@@ -64,7 +67,7 @@ class Collector {
   private scope: Scope;
   private emitToScope: Emit;
   private readonly emit: Emit = (name, value, tags) => this.emitToScope(name, value, tags);
-  private readonly readers = [createCpuReader(this.emit), createLoopUseReader(this.emit), () => readMemory(this.emit)];
+  private readonly useReaders = [createCpuReader(this.emit), createLoopUseReader(this.emit)];
   private running: { read(): void; stop(): void } | undefined;
 
   constructor(scope: Scope) {
@@ -87,12 +90,16 @@ class Collector {
   start(intervalMs: number): () => void {
     if (this.running) return this.running.stop;
     const monitors = [monitorLoopDelay(this.emit), monitorGc(this.emit)];
-    const readers = [...this.readers, ...monitors.map((monitor) => monitor.read)];
+    const windowed = [...this.useReaders, ...monitors.map((monitor) => monitor.read)];
+    const all = [...windowed, () => readLevels(this.emit)];
+    const take = (readers: (() => void)[]): void =>
+      this.scope.registry.sinks.open ? this.readAll(readers) : run.stop();
     const identity = this.scope.identity();
     const run = {
-      read: () => (this.scope.registry.sinks.open ? this.readAll(readers) : run.stop()),
+      read: () => take(all),
       stop: () => {
         timers.clearInterval(timer);
+        timers.clearTimeout(settled);
         for (const monitor of monitors) monitor.stop();
         if (this.running !== run) return;
         this.running = undefined;
@@ -100,6 +107,7 @@ class Collector {
       },
     };
     const timer = timers.setInterval(run.read, intervalMs).unref();
+    const settled = intervalMs > SETTLED_MS ? timers.setTimeout(() => take(windowed), SETTLED_MS).unref() : undefined;
     this.running = run;
     if (identity !== undefined) runningCollectors().set(identity, this);
     run.read();

@@ -17,7 +17,6 @@ export function createCpuReader(emit: Emit): () => void {
     emit('process.cpu.time', system, { 'cpu.mode': 'system' });
     // The kernel counts CPU time in steps, so over a short interval it can run ahead of the clock.
     if (elapsed > 0) emit('process.cpu.utilization', Math.min(1, (user + system) / elapsed / cpus));
-    emit('process.uptime', now.uptime);
   };
 }
 
@@ -37,8 +36,9 @@ export function createLoopUseReader(emit: Emit): () => void {
   };
 }
 
-/** Reads the heap and resident memory. */
-export function readMemory(emit: Emit): void {
+/** Reads what needs no window: the uptime, the heap and resident memory. */
+export function readLevels(emit: Emit): void {
+  emit('process.uptime', process.uptime());
   const heap = getHeapStatistics();
   emit('nodejs.heap.used', heap.used_heap_size);
   emit('nodejs.heap.limit', heap.heap_size_limit);
