@@ -1,4 +1,4 @@
-// npx tsx examples/schema/main.ts
+// In this folder: npx tsx main.ts
 // Prints each measurement, and then what the schema makes of a value that the compiler could not check.
 import { createMeter, type Sink } from 'reqmeter';
 import { createEmitter } from 'reqmeter/schema';

@@ -1,4 +1,4 @@
-// npx reqmeter analyze --file examples/schema/schema.ts
+// In this folder: npx reqmeter analyze --file schema.ts
 import { defineSchema } from 'reqmeter/schema';
 
 export default defineSchema({

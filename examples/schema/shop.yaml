@@ -1,4 +1,4 @@
-# npx reqmeter analyze --file examples/schema/shop.yaml --model prometheus --max-series 2000
+# In this folder: npx reqmeter analyze --file shop.yaml --model prometheus --max-series 2000
 shop:
   description: Orders, from the café counter to the door
   tags:

@@ -1,5 +1,5 @@
 // A gateway with two workers whose peers stay in step. The primary owns the membership and the control API.
-// Run this file with node; it prints commands to try. PORT and CONTROL_PORT choose the ports.
+// It needs undici. Run this file with node; it prints commands to try. PORT and CONTROL_PORT choose the ports.
 import cluster from 'node:cluster';
 import { randomUUID, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
@@ -48,7 +48,7 @@ async function runWorker() {
   process.on('message', (snapshot) => api.replace(snapshot.peers));
   process.send('peers?');
   await once(api, 'activate');
-  await listen(wrap(api.proxy, { accessLog: true }), process.env.PORT ?? 3000);
+  await listen(wrap(api.proxy, { route: '/*', accessLog: true }), process.env.PORT ?? 3000);
 }
 
 await (cluster.isPrimary ? runPrimary() : runWorker());

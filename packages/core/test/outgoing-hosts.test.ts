@@ -30,6 +30,10 @@ test.each(['*', '@example.test/', 'example.test:443'])("the target %s cannot cha
   expect(urlOf(destinationOf(originOf('http://api.internal'), target)).href).toBe('http://api.internal/');
 });
 
+test('says that forwardTo is required', () => {
+  expect(() => instrumentOutgoing({})).toThrow(/"forwardTo" must be .*It cannot be left out$/);
+});
+
 test.each(['', '*', 'a.*', '.svc.local', 'http://a', 'a/b', 'a:', 'a:99999', 'a, b', 'u@a', '*.10.0.0.1', /a/])(
   'refuses the pattern %j',
   (pattern) => {

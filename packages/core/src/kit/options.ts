@@ -96,11 +96,12 @@ export function invalidOption(
   caller: string,
   option: string,
   value: unknown,
-  broken: Pick<OptionRule, 'expected' | 'secret'>,
+  broken: Pick<OptionRule, 'expected' | 'secret' | 'required'>,
 ): ReqmeterError {
   const hidden = broken.secret === true && value !== undefined;
   const got = hidden ? 'another value, not shown because it is secret' : show(value);
-  const message = `${caller}: option "${option}" must be ${broken.expected}; got ${got}`;
+  const missing = broken.required && value === undefined ? '. It cannot be left out' : '';
+  const message = `${caller}: option "${option}" must be ${broken.expected}; got ${got}${missing}`;
   const details = { option, value: hidden ? undefined : hidesNothing(value) ? value : got, rule: broken.expected };
   return Object.assign(new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message), details);
 }
