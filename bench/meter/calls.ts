@@ -130,6 +130,8 @@ function bytesPerCall(batches: number): number {
 await nanosecondsPerCall();
 const nanoseconds: number[] = [];
 while (nanoseconds.length < ROUNDS) nanoseconds.push(await nanosecondsPerCall());
+// The batches that are weighed come without a turn between them, so they need an empty queue.
+await taken?.();
 const cost: CallCost = { nanoseconds, bytes: bytesPerCall(8) };
 if (taken) assert.equal(await taken(), calls, 'Not every call was recorded');
 process.on('disconnect', () => process.exit()).send?.(cost);
