@@ -1,5 +1,5 @@
 // `npm run bench -- [suite ...] [--framework F ...] [--warm-up SECONDS] [--windows N] [--runs N] [--profile]`
-// Run nothing else meanwhile. All the suites together take about an hour.
+// Run nothing else meanwhile. All the suites together take over an hour.
 import { parseArgs } from 'node:util';
 import { checkOptions, rule } from 'reqmeter/kit';
 import * as meterSuites from './meter/suites.js';
