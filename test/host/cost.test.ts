@@ -37,7 +37,7 @@ test.each(SERVERS)('a connection that stays open holds no ended request under %s
     // Node itself may hold a connection's last request.
     console.log(JSON.stringify(seen.filter(([url, req]) => url !== '/last' && req.deref()).map(([url]) => url)));
     process.exit();`;
-  expect(await printed(start(process.execPath, ['--expose-gc', '--input-type=module', '--eval', source]))).toEqual([]);
+  expect(await printed(startScript(source, { env: { NODE_OPTIONS: '--expose-gc' } }))).toEqual([]);
 });
 
 test.each(SERVERS)(

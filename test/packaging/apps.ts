@@ -55,11 +55,11 @@ export interface Tarball {
   files: string[];
 }
 
-/** Packs the root and every workspace as they are built now, and gives the tarballs by package name. */
-export async function packAll(destination: string): Promise<Record<string, Tarball>> {
+/** Packs the root and `workspaces` (default: all) as they are built now, and gives the tarballs by package name. */
+export async function packAll(destination: string, workspaces = PACKAGES): Promise<Record<string, Tarball>> {
   const flags = [
     '--ignore-scripts',
-    ...PACKAGES.map(({ folder }) => `--workspace=${folder}`),
+    ...workspaces.map(({ folder }) => `--workspace=${folder}`),
     '--include-workspace-root',
     '--json',
   ];

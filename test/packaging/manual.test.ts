@@ -8,7 +8,7 @@ const destination = sharedFolder();
 let packed: string[];
 
 beforeAll(async () => {
-  packed = (await packAll(destination)).reqmeter.files;
+  packed = (await packAll(destination, [])).reqmeter.files;
 });
 
 const read = (file: string) => readFileSync(join(ROOT, file), 'utf8');
