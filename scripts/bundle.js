@@ -32,7 +32,7 @@ async function bundle({ name, folder, manifest }) {
           if (!/\.c?js$/.test(fileName)) return null;
           // Every process parses core. Its TSDoc, which stays in the declarations, would make that take longer.
           const code = name === 'core' ? chunk.replace(/^\t*\/\*\*[\s\S]*?\*\/\n/gm, '') : chunk;
-          return fileName.endsWith('.js') ? withoutHttpImport(code) : withLateRequires(code);
+          return fileName.endsWith('.js') ? withoutHttpImport(code) : withDirectRequires(code);
         },
       },
     ],
@@ -75,17 +75,22 @@ function withoutHttpImport(code) {
 const LOADED_LATE = /^(@reqmeter\/(?!core)\w+|node:(crypto|dgram|dns|https|os|v8|zlib|\w+\/(promises|consumers)))$/;
 
 /**
- * Moves each `require` of such a module to where it is first used. An app's bundler still finds it there.
+ * The bundler wraps each required module in an object of getters, which makes every use of an import a slow call. This
+ * uses Node's modules and our own directly. One that is loaded late gets its `require` where it is first used, and an
+ * app's bundler still finds it there.
  * @param {string} code
  * @returns {string}
  */
-function withLateRequires(code) {
+function withDirectRequires(code) {
   let result = code;
-  for (const [lines, name, id, toEsm] of code.matchAll(/^let (\w+) = require\("(.+)"\);\n\1 = ([\w.]+)\(\1\);$/gm)) {
-    if (!LOADED_LATE.test(id)) continue;
+  const wrapped = /^let (\w+) = require\("((?:node:|@reqmeter\/).+)"\);\n\1 = [\w.]+\(\1\);$/gm;
+  for (const [lines, name, id] of code.matchAll(wrapped)) {
+    const isLate = LOADED_LATE.test(id);
     // Jest refuses a `require` once its test file has ended.
-    const load = `${toEsm}(${id.startsWith('node:') ? 'process.getBuiltinModule' : 'require'}("${id}"))`;
-    result = result.replace(lines, `let ${name};`).replace(new RegExp(`\\b${name}\\.`, 'g'), `(${name} ??= ${load}).`);
+    const load = `${isLate && id.startsWith('node:') ? 'process.getBuiltinModule' : 'require'}("${id}")`;
+    result = result
+      .replace(lines, isLate ? `let ${name};` : `const ${name} = ${load};`)
+      .replace(new RegExp(`\\b${name}(?:\\.default\\b|(?=\\.))`, 'g'), isLate ? `(${name} ??= ${load})` : name);
   }
   return result;
 }

@@ -1,6 +1,7 @@
-import { writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { ROOT } from '../support/processes.js';
 import { createApp, installBuild, node, sharedFolder } from './apps.js';
 import { expectPeers, expectToLoad, expectToServe } from './checks.js';
 import { SUBPATHS } from './packages.js';
@@ -20,6 +21,12 @@ describe('with no optional peer installed', () => {
   test('inner files cannot be imported', async () => {
     await expect(node(app, 'exports.cjs', 'reqmeter/dist/core/index.js')).rejects.toThrow('PATH_NOT_EXPORTED');
   });
+});
+
+test("the CommonJS build uses Node's modules and its own directly, and not through slow getters", () => {
+  const files = readdirSync(join(ROOT, 'dist'), { recursive: true }).filter((file) => file.endsWith('.cjs'));
+  const wrapped = files.flatMap((file) => readFileSync(join(ROOT, 'dist', file), 'utf8').match(/__toESM\(.*/g) ?? []);
+  expect(new Set(wrapped)).toEqual(new Set(['__toESM(___peer_cjs);', '__toESM(fastify_plugin);']));
 });
 
 describe('side effects', () => {
