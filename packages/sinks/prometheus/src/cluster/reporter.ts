@@ -67,7 +67,8 @@ function withoutQuantiles(family: Family): Family {
 
 /** Tells the totals about one process. Counters travel as gains, so what was sent outlives the sender. */
 export class Reporter {
-  private readonly sender = randomUUID();
+  /** Made at the first report, since loading node:crypto would slow the start. */
+  private sender: string | undefined;
   /** The values last sent, by family and labels. It has no more rows than the process does. */
   private readonly sent = new Map<string, Map<string, Sent>>();
   private readonly local: Local;
@@ -108,6 +109,7 @@ export class Reporter {
   }
 
   private *levels(families: readonly Family[]): Generator<Update> {
+    this.sender ??= randomUUID();
     const { sender } = this;
     const pick: PickRow = (labels, { values, members }) => ({ labels, values: forJson(values), members });
     for (const batch of batchesOf(families.filter(isLevel), () => pick)) yield { kind: 'levels', sender, batch };
