@@ -5,6 +5,9 @@ import type { CommandLink } from './link.js';
 
 /** The longest that a value waits in a batch, and so the most that a killed process takes with it. */
 const BATCH_MS = 50;
+/** Each batch wakes the command, so after one with `BUSY_VALUES` the next may wait this long. */
+const BUSY_BATCH_MS = 250;
+const BUSY_VALUES = 100;
 /** A batch of this many values is sent at once. They fit in one line with room for the series. */
 const MAX_BATCH_VALUES = 1000;
 const HEALTH_MS = 1000;
@@ -45,6 +48,7 @@ export function commandSink(link: CommandLink, slowMs: number = SLOW_MS): Sink {
   let lines = '';
   let inLines = 0;
   let inBatch = 0;
+  let waitMs = BATCH_MS;
   let meter: Meter | undefined;
   let batchTimer: NodeJS.Timeout | undefined;
   let healthTimer: NodeJS.Timeout | undefined;
@@ -63,6 +67,8 @@ export function commandSink(link: CommandLink, slowMs: number = SLOW_MS): Sink {
   function sendBatch(): void {
     for (const takeValues of waiting.splice(0)) takeValues();
     const [text, values] = [lines, inLines];
+    timers.clearTimeout(batchTimer);
+    waitMs = inBatch >= BUSY_VALUES ? BUSY_BATCH_MS : BATCH_MS;
     lines = '';
     inLines = inBatch = 0;
     if (text === '') return;
@@ -79,7 +85,7 @@ export function commandSink(link: CommandLink, slowMs: number = SLOW_MS): Sink {
     else if (inBatch > 1) return;
     // A test runner kills its workers as soon as their last test is over, so for a report nothing waits for a timer.
     else if (link.isReporting) void Promise.resolve().then(sendBatch);
-    else batchTimer = batchTimer?.refresh() ?? timers.setTimeout(sendBatch, BATCH_MS).unref();
+    else batchTimer = timers.setTimeout(sendBatch, waitMs).unref();
   }
 
   function flush(): void {
