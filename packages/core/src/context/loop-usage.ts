@@ -3,6 +3,8 @@ import type { GCProfiler } from 'node:v8';
 
 /** How long a GC profile may grow. This bounds its size, and how old a pause in it can be. */
 const PROFILE_MS = 1000;
+/** A profile slows every collection, and in a smaller heap than this V8's pauses are too short to make a stall. */
+const MIN_PROFILED_BYTES = 64_000_000;
 
 /** The time that the event loop has spent waiting for events. */
 export function idleMs(): number {
@@ -18,7 +20,9 @@ function cpuMs(): number {
 /** A `PerformanceObserver` would not do, because it hears of a pause only after the request may have ended. */
 function startProfiler(): GCProfiler | undefined {
   try {
-    const profiler = new (process.getBuiltinModule('node:v8').GCProfiler)();
+    const v8 = process.getBuiltinModule('node:v8');
+    const profiler = new v8.GCProfiler();
+    if (v8.getHeapStatistics().used_heap_size < MIN_PROFILED_BYTES) return undefined;
     profiler.start();
     return profiler;
   } catch {

@@ -25,6 +25,8 @@ const CATCH_UP_MS = 30;
 const DORMANT_MS = 5000;
 /** How many times a turn is followed from promise callbacks to ticks and back. The body of a `fetch` takes two. */
 const TURN_ROUNDS = 2;
+/** Asking Node for the loop's idle time is slow, so it is done at most this often. A stall can read that much too short. */
+const IDLE_READING_MS = 1;
 
 // This is taken at load, so that fake timers do not replace it.
 const { nextTick } = process;
@@ -112,6 +114,7 @@ export class LoopWatch {
   private roundsLeft = 0;
   private lastReading = 0;
   private lastIdleMs = 0;
+  private idleReadAt = 0;
   /** Each listed request ends with its connection at the latest, and jobs have a limit, which bounds the list. */
   private newest: Watched | undefined;
   private witness: Witness | undefined;
@@ -241,7 +244,7 @@ export class LoopWatch {
     this.lastReading = now;
     if (holder && lastReading - holdsSince >= MIN_STALL_MS) this.attribute(holdsSince, lastReading, { holder });
     if (holder) holder.seenAt = lastReading;
-    const busyFrom = this.isInTurn ? lastReading : this.endOfIdling(lastReading);
+    const busyFrom = this.isInTurn ? lastReading : this.endOfIdling(lastReading, now);
     if (now - busyFrom >= MIN_STALL_MS) this.attribute(busyFrom, now, { running });
     // Many short holds in a row keep replies unread as one long hold does, but no request is to blame for them.
     const lateFrom = Math.max(this.beatDueAt, this.lastStallEndedAt);
@@ -251,7 +254,9 @@ export class LoopWatch {
   }
 
   /** A process that is suspended while it waits for events looks idle, so idling counts only until a beat is due. */
-  private endOfIdling(since: number): number {
+  private endOfIdling(since: number, now: number): number {
+    if (Math.abs(now - this.idleReadAt) < IDLE_READING_MS) return since;
+    this.idleReadAt = now;
     const before = this.lastIdleMs;
     this.lastIdleMs = idleMs();
     return Math.min(since + this.lastIdleMs - before, Math.max(since, this.beatDueAt));
