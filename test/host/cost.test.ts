@@ -105,3 +105,41 @@ test('context: false beside breakdown says that the two do not go together', () 
   wrap(() => {}, { meter: createMeter({ onError: (fault) => faults.push(fault) }), context: false, breakdown: true });
   expect(faults).toMatchObject([{ code: 'ERR_REQMETER_INVALID_OPTION', message: expect.stringContaining('Remove') }]);
 });
+
+test("with findings, a pool that starts each call from the last one's callback holds no chain of ended requests", async () => {
+  const source = `
+    import { once } from 'node:events';
+    import { createServer, get } from 'node:http';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    import { bindContext, createMeter, wrap } from 'reqmeter';
+    import { diagnose } from 'reqmeter/diagnose';
+    import { chargeCall } from 'reqmeter/kit';
+    const meter = createMeter();
+    diagnose({ meter });
+    const seen = [];
+    const queue = [];
+    let finishRunning;
+    function handler(req, res) {
+      seen.push(new WeakRef(res));
+      queue.push(bindContext(() => {
+        const charge = chargeCall('db', { system: 'postgresql', statement: () => 'SELECT 1' });
+        finishRunning = () => { charge.end(); res.end(); queue.shift()(); };
+      }));
+    }
+    const server = createServer(wrap(handler, { meter }));
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const ask = () => once(get({ host: '127.0.0.1', port: server.address().port, agent: false }), 'response');
+    const answers = Array.from({ length: 20 }, ask);
+    while (queue.length < 20) await sleep(1);
+    queue.shift()();
+    while (queue.length > 0) finishRunning();
+    let answered = 0;
+    for (const answer of answers) answer.then(([res]) => res.resume().on('end', () => answered++));
+    while (answered < 19) await sleep(1);
+    await sleep(100);
+    gc();
+    console.log(seen.filter((res) => res.deref()).length);
+    process.exit();`;
+  // The stack of the call that is running holds the request before it.
+  expect(await printed(startScript(source, { env: { NODE_OPTIONS: '--expose-gc' } }))).toBeLessThanOrEqual(2);
+});

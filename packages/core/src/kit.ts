@@ -18,7 +18,14 @@ export { loadPeer, requireUnbundled } from './base/peers.js';
 export { setRequestHeader } from './base/request-headers.js';
 export { timers } from './base/timers.js';
 export { oneAtATime, within } from './base/waiting.js';
-export { type Charge, chargeCall, chargeTo, restoreContextIn, runUncharged } from './context/charging.js';
+export {
+  type CallCharge,
+  type Charge,
+  chargeCall,
+  chargeTo,
+  restoreContextIn,
+  runUncharged,
+} from './context/charging.js';
 export { runAsOwnCalls } from './context/own-calls.js';
 export { applyIn } from './context/store.js';
 export { currentExamination, type Sighting, type Witness, witnessStalls } from './context/witness.js';

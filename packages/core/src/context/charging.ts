@@ -13,6 +13,13 @@ export interface Charge {
   end(): void;
 }
 
+/** A charge that shares its readings of `performance.now()`. One made by an installed 0.2.0 has none to share. */
+export interface CallCharge extends Charge {
+  readonly startedAt?: number;
+  /** Call it exactly once. Returns the time. */
+  end(): number | undefined;
+}
+
 /**
  * Starts charging time to a part of the current request. Returns `undefined` if the request has no `breakdown` or has ended.
  *
@@ -26,7 +33,7 @@ export function chargeTo(name: string, calls = 1, isWait: boolean = calls === 0)
 }
 
 /** As `chargeTo`, for one call that findings can then describe. */
-export function chargeCall(name: string, call: CallFacts): Charge | undefined {
+export function chargeCall(name: string, call: CallFacts): CallCharge | undefined {
   return contextStore().getStore()?.parts?.begin(name, 1, 'call', call);
 }
 

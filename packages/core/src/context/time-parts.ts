@@ -61,10 +61,13 @@ export class Piece {
     this.syncMsBefore = syncMsBefore;
   }
 
-  /** Call it exactly once. */
-  end(): void {
-    this.request.end(this);
-    this.examined?.end();
+  /** Call it exactly once. Returns the time. */
+  end(): number {
+    const now = this.request.end(this);
+    this.examined?.end(now);
+    // An examined call holds a stack, whose frames can hold the call before it, and so on back through ended requests.
+    this.examined = undefined;
+    return now;
   }
 }
 
@@ -129,13 +132,13 @@ export class TimeParts implements Breakdown, Watched {
       part.waits.start(now);
     }
     const piece = new Piece(this, part, work, now, this.syncMs);
-    if (call) piece.examined = this.examination?.beginCall(call);
-    else if (work === 'wait') piece.examined = this.examination?.beginWait();
+    if (call) piece.examined = this.examination?.beginCall(call, now);
+    else if (work === 'wait') piece.examined = this.examination?.beginWait(now);
     return piece;
   }
 
-  /** Ends what `begin` started. */
-  end({ part, work, startedAt, syncMsBefore }: Piece): void {
+  /** Ends what `begin` started, and returns the time. */
+  end({ part, work, startedAt, syncMsBefore }: Piece): number {
     const watch = loopWatch();
     // A pool can hand over a connection within one turn, but it is not what held the loop in the meantime.
     const isSyncCall = work === 'call' && watch.isInTurnSince(startedAt);
@@ -154,6 +157,7 @@ export class TimeParts implements Breakdown, Watched {
     if (startedAt >= this.holdsSince && (isSyncCall || part.name === BLOCKING)) {
       this.syncMs = Math.max(this.syncMs, syncMsBefore + now - startedAt);
     }
+    return now;
   }
 
   /** Adds time spent before the request reached Node, as in a proxy's queue. It is not part of the duration. */

@@ -48,14 +48,14 @@ export interface CallFacts {
 
 /** A call or a wait that an examination follows. */
 export interface Examined {
-  end(): void;
+  end(now: number): void;
 }
 
-/** Follows one request or job. No method throws. */
+/** Follows one request or job. No method throws. Each `now` is a reading of `performance.now()`. */
 export interface Examination {
-  beginCall(call: CallFacts): Examined | undefined;
+  beginCall(call: CallFacts, now: number): Examined | undefined;
   /** A wait for a connection. */
-  beginWait(): Examined;
+  beginWait(now: number): Examined;
   finish(subject: Subject): void;
 }
 

@@ -1,5 +1,13 @@
 import { getContext } from '@reqmeter/core';
-import { applyIn, type CallFacts, type Charge, chargeCall, chargeTo, runUncharged } from '@reqmeter/core/kit';
+import {
+  applyIn,
+  type CallCharge,
+  type CallFacts,
+  type Charge,
+  chargeCall,
+  chargeTo,
+  runUncharged,
+} from '@reqmeter/core/kit';
 
 /** Runs work in the context of one request. */
 export type Caller = <Result>(work: () => Result) => Result;
@@ -35,20 +43,26 @@ export function runShared<Result>(callers: readonly Caller[], work: () => Promis
   );
 }
 
-function charge(part: string, call: CallFacts | undefined): Charge | undefined {
-  return call ? chargeCall(part, call) : chargeTo(part, 0);
+/** Charges a call to the current request. In shared work it charges each request that waits. */
+export function chargeCallers(part: string, call: CallFacts): CallCharge | undefined {
+  const callers = sharers();
+  return callers ? chargeEach(callers, () => chargeCall(part, call)) : chargeCall(part, call);
 }
 
-/** Charges a call, or without one a wait, to the current request. In shared work it charges each request that waits. */
-export function chargeCallers(part: string, call?: CallFacts): Charge | undefined {
-  const callers = shared.size > 0 ? shared.get(getContext()) : undefined;
-  return callers ? chargeEach(callers, part, call) : charge(part, call);
+/** As `chargeCallers`, for a wait for a connection. */
+export function chargeWaiters(part: string): Charge | undefined {
+  const callers = sharers();
+  return callers ? chargeEach(callers, () => chargeTo(part, 0)) : chargeTo(part, 0);
 }
 
-function chargeEach(callers: readonly Caller[], part: string, call: CallFacts | undefined): Charge {
-  const charges = callers.map((asCaller) => asCaller(() => charge(part, call)));
+function sharers(): readonly Caller[] | undefined {
+  return shared.size > 0 ? shared.get(getContext()) : undefined;
+}
+
+function chargeEach(callers: readonly Caller[], charge: () => Charge | undefined): CallCharge {
+  const charges = callers.map((asCaller) => asCaller(charge));
   return {
-    end() {
+    end(): undefined {
       for (const each of charges) each?.end();
     },
   };

@@ -1,7 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import type { Instrument, Meter } from '@reqmeter/core';
-import { type CallFacts, type Charge, errorType } from '@reqmeter/core/kit';
-import { chargeCallers } from './callers.js';
+import { type CallCharge, type CallFacts, errorType } from '@reqmeter/core/kit';
+import { chargeCallers, chargeWaiters } from './callers.js';
 
 /** A kind of database, and the part of a request that its time goes to. */
 export interface System {
@@ -66,7 +66,7 @@ function operationOf(system: System, command: string): string {
 
 /** Charges the wait for a connection to the current request, and counts no call. */
 export function startWait({ part }: Pick<System, 'part'>): Finish {
-  let charge = chargeCallers(part);
+  let charge = chargeWaiters(part);
   return () => {
     charge?.end();
     charge = undefined;
@@ -82,7 +82,7 @@ class Call implements CallFacts {
   private readonly target: Target;
   private readonly details: Details;
   private readonly operation: string | undefined;
-  private readonly charge: Charge | undefined;
+  private readonly charge: CallCharge | undefined;
   private readonly startedAt: number;
   private isOver = false;
 
@@ -96,7 +96,7 @@ class Call implements CallFacts {
     this.operation = target.command && operationOf(system, target.command);
     this.charge = chargeCallers(system.part, this);
     if (details.steps) this.charge?.end();
-    this.startedAt = performance.now();
+    this.startedAt = this.charge?.startedAt ?? performance.now();
   }
 
   statement(): unknown {
@@ -109,8 +109,7 @@ class Call implements CallFacts {
     this.isOver = true;
     const { connection, target } = this;
     const { steps } = this.details;
-    const now = performance.now();
-    if (!steps) this.charge?.end();
+    const now = (steps ? undefined : this.charge?.end()) ?? performance.now();
     if (connection) connection.freedAt = now;
     for (const duration of metrics) {
       duration.record(steps?.ms ?? now - this.startedAt, {

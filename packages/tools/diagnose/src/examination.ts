@@ -82,23 +82,23 @@ export class RequestExamination implements Examination {
     this.clinic = clinic;
   }
 
-  beginCall(call: CallFacts): Examined | undefined {
+  beginCall(call: CallFacts, now: number): Examined | undefined {
     try {
-      return this.followCall(call);
+      return this.followCall(call, now);
     } catch (cause) {
       this.clinic.failed(cause);
       return undefined;
     }
   }
 
-  beginWait(): Examined {
+  beginWait(now: number): Examined {
     const { lookout, suspects } = this.clinic;
     // The call that follows may be a repeat, and by then it is too late for the app's stack.
     const suspect = this.almostRepeated ?? (suspects.has(WAITS) ? WAITS : undefined);
     const stack = lookout.stacks.spend(suspect) ? takeStack() : undefined;
-    const startedAt = lookout.calmMs();
+    const startedAt = lookout.calmMs(now);
     this.waits.start(startedAt);
-    return { end: () => this.endWait(stack, startedAt) };
+    return { end: (endedAt) => this.endWait(stack, startedAt, lookout.calmMs(endedAt)) };
   }
 
   /** Notes a fault. One that comes after the end, as a statement that outlives its request, is reported at once. */
@@ -134,7 +134,7 @@ export class RequestExamination implements Examination {
     }
   }
 
-  private followCall(call: CallFacts): Examined {
+  private followCall(call: CallFacts, begunAt: number): Examined {
     const { lookout, suspects } = this.clinic;
     const { system, manner, connection } = call;
     const shape = lookout.shapes.of(call);
@@ -147,17 +147,17 @@ export class RequestExamination implements Examination {
     this.waitStack = undefined;
     if (this.waitTrail) this.waitTrail.origin = call.origin;
     this.waitTrail = undefined;
-    // A synchronous call stops the calm clock itself.
-    const clock = manner === 'sync' ? () => performance.now() : () => lookout.calmMs();
-    const startedAt = clock();
+    // A synchronous call stops the calm clock itself. The real one is read again, to leave out the work above.
+    const isSync = manner === 'sync';
+    const startedAt = isSync ? performance.now() : lookout.calmMs(begunAt);
     repeats?.start(startedAt);
-    lookout.isInSyncCall = manner === 'sync';
+    lookout.isInSyncCall = isSync;
     return {
-      end: () => {
+      end: (endedAt) => {
         lookout.isInSyncCall = false;
-        const now = clock();
+        const now = isSync ? endedAt : lookout.calmMs(endedAt);
         repeats?.stop(now);
-        const ms = connection ? Math.min(now - startedAt, performance.now() - connection.freedAt) : now - startedAt;
+        const ms = connection ? Math.min(now - startedAt, endedAt - connection.freedAt) : now - startedAt;
         const isSlow = ms >= MIN_SLOW_MS && system !== 'http' && manner !== 'streamed';
         if (!isSlow && !isFifth) return;
         const trail = stacks && new Trail(stacks, call.origin);
@@ -171,12 +171,14 @@ export class RequestExamination implements Examination {
 
   private repeatsOf(shape: string, system: string): Repeats | undefined {
     const { repeats } = this;
-    if (!repeats.has(shape) && repeats.size < MAX_SHAPES) repeats.set(shape, new Repeats(system));
-    return repeats.get(shape);
+    const known = repeats.get(shape);
+    if (known || repeats.size >= MAX_SHAPES) return known;
+    const first = new Repeats(system);
+    repeats.set(shape, first);
+    return first;
   }
 
-  private endWait(stack: Stack | undefined, startedAt: number): void {
-    const now = this.clinic.lookout.calmMs();
+  private endWait(stack: Stack | undefined, startedAt: number, now: number): void {
     this.waits.stop(now);
     if (!stack) return;
     this.waitStack = stack;

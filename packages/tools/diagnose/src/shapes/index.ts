@@ -11,7 +11,7 @@ const MAX_CACHED_CHARACTERS = 1_000_000;
 /** A longer statement is scanned each time. */
 const MAX_CACHED_LENGTH = 16_000;
 
-const DIALECTS: ReadonlySet<string> = new Set<Dialect>(['postgresql', 'mysql', 'sqlite']);
+const DIALECTS: readonly Dialect[] = ['postgresql', 'mysql', 'sqlite'];
 
 function shorten(shape: string): string {
   if (shape.length <= HEAD_LENGTH + TAIL_LENGTH) return detached(shape);
@@ -21,7 +21,7 @@ function shorten(shape: string): string {
 /** Gives each call's statement without its values, in about 1,000 characters at most. */
 export class Shapes {
   /** For each dialect, the shapes of recent statements. */
-  private readonly caches = new Map<string, Map<string, string>>();
+  private readonly caches = new Map<string, Map<string, string>>(DIALECTS.map((dialect) => [dialect, new Map()]));
   private cached = 0;
   private cachedCharacters = 0;
 
@@ -31,20 +31,20 @@ export class Shapes {
     const statement = call.statement();
     if (system === 'mongodb') return shorten(mongodbShape(statement));
     if (typeof statement !== 'string') return undefined;
-    return DIALECTS.has(system) ? this.ofSql(statement, system as Dialect) : statement;
+    const cache = this.caches.get(system);
+    return cache ? this.ofSql(statement, system as Dialect, cache) : statement;
   }
 
-  private ofSql(statement: string, dialect: Dialect): string {
+  private ofSql(statement: string, dialect: Dialect, cache: Map<string, string>): string {
     if (statement.length > MAX_CACHED_LENGTH) return shorten(sqlShape(statement, dialect));
-    const known = this.caches.get(dialect)?.get(statement);
+    const known = cache.get(statement);
     if (known !== undefined) return known;
     if (this.cached >= MAX_CACHED || this.cachedCharacters >= MAX_CACHED_CHARACTERS) {
-      this.caches.clear();
+      for (const each of this.caches.values()) each.clear();
       this.cached = this.cachedCharacters = 0;
     }
     const shape = shorten(sqlShape(statement, dialect));
-    const cache = this.caches.get(dialect) ?? new Map<string, string>();
-    this.caches.set(dialect, cache.set(detached(statement), shape));
+    cache.set(detached(statement), shape);
     this.cached++;
     this.cachedCharacters += statement.length;
     return shape;
