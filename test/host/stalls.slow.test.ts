@@ -40,26 +40,21 @@ test.each([
   expect(logs().find(({ path }) => path === '/waiting').parts.stalled.ms).toBeGreaterThan(300);
 });
 
-test('a long garbage collection blames no request', async () => {
-  const { app, logs, send } = await startApp(`(() => {
+test('a long garbage collection is not blamed on the request that it falls in', async () => {
+  const { logs, send } = await startApp(`(() => {
     process.getBuiltinModule('node:v8').setFlagsFromString('--expose-gc');
     const collect = process.getBuiltinModule('node:vm').runInNewContext('gc');
     const kept = [];
-    for (let count = 0; count < 6e6; count++) kept.push({ other: kept[(count * 7919) % (count + 1) >> 1] });
+    for (let count = 0; count < 8e6; count++) kept.push({ other: kept[count >> 1] });
     return (req, res) => {
-      console.log('got', req.url, kept.length);
-      if (req.url === '/waiting') return void req.socket.server.once('answer', () => res.end());
       collect();
-      req.socket.server.emit('answer');
-      res.end();
+      res.end(String(kept.length));
     };
   })()`);
-  const waiting = send('/waiting');
-  await expect.poll(() => app.stdout).toContain('got /waiting');
-  await Promise.all([waiting, send('/collect')]);
-  await expect.poll(logs).toHaveLength(2);
-  expect(logs().find(({ path }) => path === '/collect').durationMs).toBeGreaterThan(100);
-  expect(logs().filter(({ parts }) => parts.blocking)).toEqual([]);
+  await send('/');
+  await expect.poll(logs).toHaveLength(1);
+  expect(logs()[0].durationMs).toBeGreaterThan(100);
+  expect(logs()[0].parts).toEqual({});
 });
 
 test('the watch does not hold a process open, even with a request in flight', async () => {
