@@ -54,7 +54,8 @@ export class LoopUsage {
   /** The least CPU time that code can have used in a stretch of `lengthMs` since the last sample. Sample again after it. */
   cpuWithin(lengthMs: number, now: number): number {
     const busyOutsideMs = now - this.sampledAt - (idleMs() - this.idleMs) - lengthMs;
-    const usedMs = cpuMs() - this.cpuMs - Math.max(0, busyOutsideMs);
+    // The CPU time of a whole process includes the collector's threads, and so can exceed the stretch.
+    const usedMs = Math.min(lengthMs, cpuMs() - this.cpuMs - Math.max(0, busyOutsideMs));
     // Short collections are the cost of what the code allocates. One long pause is the cost of the whole heap.
     return usedMs - this.stop();
   }
