@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { wrap } from 'reqmeter';
+import { bindContext, wrap } from 'reqmeter';
 import { diagnose } from 'reqmeter/diagnose';
-import { chargeCall } from 'reqmeter/kit';
-import { expect, onTestFinished, test, vi } from 'vitest';
+import { chargeCall, chargeTo } from 'reqmeter/kit';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { createClient } from '../support/clients.js';
 import { observe } from '../support/observed.js';
 import { listen } from '../support/servers.js';
@@ -140,6 +140,48 @@ test('a statement that cannot be read is reported, and the request is served', a
   const app = await serve({ '/': () => void chargeCall('db', { system: 'postgresql', statement })?.end() });
   expect((await app.send('/')).status).toBe(200);
   expect(app.faults.map(({ message }) => message)).toEqual([expect.stringContaining('no text')]);
+});
+
+describe('with the stacks used up, a pool that starts the call itself gets its line when the fault comes again', () => {
+  /** As in pg, only the wait has the app's code on its stack. This pool's frames are in no file. */
+  const pooled = new Function(
+    'kit',
+    `return (text, ms = 0) => new Promise((resolve) => {
+      const wait = kit.chargeTo('db', 0);
+      setImmediate(kit.bindContext(() => {
+        wait.end();
+        const call = kit.chargeCall('db', { system: 'postgresql', statement: () => text });
+        setTimeout(() => resolve(call.end()), ms);
+      }));
+    })`,
+  )({ chargeTo, chargeCall, bindContext });
+
+  async function slow() {
+    await pooled('SELECT a');
+    await pooled('SELECT b', 400); // slow
+  }
+
+  function parallel() {
+    return Promise.all([1, 2, 3, 4, 5, 6].map(() => pooled('SELECT c'))); // parallel
+  }
+
+  test.each([
+    ['slow-statement', slow],
+    ['repeated-call', parallel],
+  ])('%s', async (kind, fault) => {
+    // Enough calls that the next second brings no new stacks either.
+    function drain() {
+      for (let count = 0; count < 3000; count++) chargeCall('db', { system: 'x', statement() {} }).end();
+    }
+    const app = await serve({ '/': () => Promise.resolve(drain()).then(fault).then(drain) });
+    const places = () => app.findings().flatMap((finding) => (finding.kind === kind ? [finding.at] : []));
+    await app.send('/');
+    await app.settled();
+    expect(places()).toEqual([undefined]);
+    await app.send('/');
+    await app.settled(2);
+    expect(places()).toEqual([placeOf(fault.name)]);
+  });
 });
 
 test('diagnose needs a meter', () => {

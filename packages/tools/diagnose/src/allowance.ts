@@ -25,7 +25,7 @@ export class StackAllowance {
   /**
    * Tells whether a stack may be taken now, and counts it if so.
    *
-   * @param suspect The statement that is under suspicion, if one is.
+   * @param suspect The statement or wait that is under suspicion, if one is.
    */
   spend(suspect: string | undefined): boolean {
     if (this.saved <= RESERVE) {

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { getContext, type RequestContext } from '@reqmeter/core';
 import type { CallFacts, Examination, Examined, Occurrence, Subject } from '@reqmeter/core/kit';
 import type { Lookout } from './lookout.js';
 import { type Stack, Trail, takeStack } from './stacks.js';
@@ -26,7 +27,10 @@ type Fault = Omit<Occurrence, keyof Subject> & { readonly trail?: Trail | undefi
 /** What an examination needs from its diagnosis. */
 export interface Clinic {
   readonly lookout: Lookout;
-  /** The statements that have been slow, and `WAITS` if a wait has been long. They get stacks even under load. */
+  /**
+   * What gets stacks even under load: the statements that have been slow, the waits that have led to a faulty call, and
+   * `WAITS` if a wait has been long.
+   */
   readonly suspects: Set<string>;
   found(occurrence: Occurrence): void;
   failed(cause: unknown): void;
@@ -73,6 +77,10 @@ export class RequestExamination implements Examination {
   private waitStack: Stack | undefined;
   /** The trail of that wait, if it was long. The call that it was for may know a better line. */
   private waitTrail: Trail | undefined;
+  /** The number of a wait that has just ended, if it got no stack. The request's first wait is 1. */
+  private stacklessWait: number | undefined;
+  /** Taken at the first wait, since a call may end in another request's context. */
+  private context: RequestContext | undefined;
   /** The last statement, if it lacks one call to be repeated. */
   private almostRepeated: string | undefined;
   private readonly faults: Fault[] = [];
@@ -92,13 +100,19 @@ export class RequestExamination implements Examination {
   }
 
   beginWait(now: number): Examined {
-    const { lookout, suspects } = this.clinic;
+    const { lookout } = this.clinic;
+    const number = ++this.waits.count;
+    this.context ??= getContext();
     // The call that follows may be a repeat, and by then it is too late for the app's stack.
-    const suspect = this.almostRepeated ?? (suspects.has(WAITS) ? WAITS : undefined);
-    const stack = lookout.stacks.spend(suspect) ? takeStack() : undefined;
+    const stack = lookout.stacks.spend(this.almostRepeated ?? this.suspectOf(number)) ? takeStack() : undefined;
     const startedAt = lookout.calmMs(now);
     this.waits.start(startedAt);
-    return { end: (endedAt) => this.endWait(stack, startedAt, lookout.calmMs(endedAt)) };
+    return {
+      end: (endedAt) => {
+        this.stacklessWait = stack ? undefined : number;
+        this.endWait(stack, startedAt, lookout.calmMs(endedAt));
+      },
+    };
   }
 
   /** Notes a fault. One that comes after the end, as a statement that outlives its request, is reported at once. */
@@ -144,7 +158,8 @@ export class RequestExamination implements Examination {
     const isSuspect = isFifth || (shape !== undefined && suspects.has(shape));
     const takesStack = this.waitStack !== undefined || lookout.stacks.spend(isSuspect ? shape : undefined);
     const stacks = takesStack ? [takeStack(), this.waitStack] : undefined;
-    this.waitStack = undefined;
+    const { stacklessWait } = this;
+    this.waitStack = this.stacklessWait = undefined;
     if (this.waitTrail) this.waitTrail.origin = call.origin;
     this.waitTrail = undefined;
     // A synchronous call stops the calm clock itself. The real one is read again, to leave out the work above.
@@ -160,6 +175,7 @@ export class RequestExamination implements Examination {
         const ms = connection ? Math.min(now - startedAt, endedAt - connection.freedAt) : now - startedAt;
         const isSlow = ms >= MIN_SLOW_MS && system !== 'http' && manner !== 'streamed';
         if (!isSlow && !isFifth) return;
+        if (stacklessWait !== undefined) suspects.add(this.nameOfWait(stacklessWait));
         const trail = stacks && new Trail(stacks, call.origin);
         if (isFifth) repeats.trail = trail;
         if (!isSlow) return;
@@ -167,6 +183,19 @@ export class RequestExamination implements Examination {
         this.note({ kind: 'slow-statement', system, statement: shape, count: 1, totalMs: ms, trail });
       },
     };
+  }
+
+  /** A wait does not know which statement it is for, so it is known by its place in its route or job. */
+  private nameOfWait(number: number): string {
+    return `wait ${number} of ${this.context?.route ?? this.context?.name}`;
+  }
+
+  private suspectOf(waitNumber: number): string | undefined {
+    const { suspects } = this.clinic;
+    if (suspects.size === 0) return undefined;
+    const name = this.nameOfWait(waitNumber);
+    if (suspects.has(name)) return name;
+    return suspects.has(WAITS) ? WAITS : undefined;
   }
 
   private repeatsOf(shape: string, system: string): Repeats | undefined {
