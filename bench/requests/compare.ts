@@ -20,8 +20,8 @@ export interface Heat extends Omit<Entry, 'contestant'> {
 const MAX_CONTROL = 0.1;
 const HEADER = ['App', 'Job', 'Bare', 'Control', 'Floor', 'reqmeter', 'Instead', 'Share'];
 
-function labelOf({ framework, shape, routes }: Heat): string {
-  return [framework, shape, routes && `${routes} routes`].filter(Boolean).join(', ');
+function labelOf({ framework, shape, routes, hasLargeHeap }: Heat): string {
+  return [framework, shape, routes && `${routes} routes`, hasLargeHeap && 'large heap'].filter(Boolean).join(', ');
 }
 
 /** What one run found: the bare app's cost, the control, and what each contestant adds. */

@@ -30,6 +30,7 @@ export async function start(): Promise<void> {
   const ways: Record<string, Way> = {
     bare: {},
     'The preload, with Prometheus': withPreload({ REQMETER_PROMETHEUS: '0' }),
+    'The same, with a compile cache': withPreload({ REQMETER_PROMETHEUS: '0', NODE_COMPILE_CACHE: '.cache/compiled' }),
     'The preload, with StatsD': withPreload({ REQMETER_STATSD: 'true' }),
     'The preload, with the page and findings': withPreload({ ...PAGE, REQMETER_DIAGNOSE: 'true' }),
     'dd-trace': { flags: ['--require', `./${AGENTS_FOLDER}/node_modules/dd-trace/init.js`], env: NO_UPLINKS },

@@ -18,6 +18,8 @@ export interface ServerPlan extends BackEnds {
   readonly shape?: Shape;
   /** Spreads the load over this many routes. Default: the one route. */
   readonly routes?: number;
+  /** Keeps 100 MB of objects alive, as a larger app would. Default: `false`. */
+  readonly hasLargeHeap?: boolean;
   /** For a shape that calls a database. */
   readonly databasePort?: number;
 }
@@ -70,6 +72,8 @@ function workFor(shape: Shape | undefined): Blueprint['work'] {
   const url = `${plan.url}/upstream`;
   return async () => (await call(url)).text();
 }
+
+if (plan.hasLargeHeap) Object.assign(globalThis, { kept: Array.from({ length: 2_500_000 }, (_, id) => ({ id })) });
 
 const server = await APPS[plan.framework](contestant, {
   routes: plan.routes ? Array.from({ length: plan.routes }, (_, index) => `/r${index}/:id`) : [ROUTE],

@@ -85,6 +85,7 @@ export async function databases({ pace, flags }: Choices): Promise<void> {
   const stop = await startDatabases(ports);
   const heats: Heat[] = [
     { framework: 'express', shape: 'five pg queries', databasePort: ports.pg, pairings, flags },
+    { framework: 'express', shape: 'five pg queries', databasePort: ports.pg, pairings, flags, hasLargeHeap: true },
     { framework: 'express', shape: 'five Redis commands', databasePort: ports.redis, pairings, flags },
   ];
   await compare("Under reqmeter run, with the command's own CPU.", heats, pace).finally(stop);

@@ -3,9 +3,9 @@ import { type Exchange, HTTP_METRICS, type Recorder, type Series, timers } from 
 import { type Health, MAX_LINE_LENGTH, type SentRequest } from '../common/messages.js';
 import type { CommandLink } from './link.js';
 
-/** The longest that a value waits in a batch, and so the most that a killed process takes with it. */
+/** How long a value waits in a batch. A killed process takes its batch with it. */
 const BATCH_MS = 50;
-/** Each batch wakes the command, so after one with `BUSY_VALUES` the next may wait this long. */
+/** Each batch wakes the command, so after one with at least `BUSY_VALUES` the next waits this long. */
 const BUSY_BATCH_MS = 250;
 const BUSY_VALUES = 100;
 /** A batch of this many values is sent at once. They fit in one line with room for the series. */
