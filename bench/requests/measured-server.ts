@@ -99,9 +99,11 @@ export class MeasuredServer {
     await this.stop();
     // The others miss the requests that wrk abandons, and pino its last lines. An agent may shed spans under load.
     const mayMiss = contestant.startsWith('reqmeter') ? 0 : served * (traces ? 0.5 : 0.01);
+    // An agent also makes traces that are no request's, as for a database connection.
+    const mayAdd = ABANDONED + (traces ? served * 0.01 : 0);
     const check = (what: string, count: number): void =>
       assert.ok(
-        count <= served + ABANDONED && count >= served - mayMiss,
+        count <= served + mayAdd && count >= served - mayMiss,
         `${contestant} on ${framework} ${what} ${count} of ${served} requests`,
       );
     check('recorded', inProcess ?? standIns.reported);
