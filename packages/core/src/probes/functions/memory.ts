@@ -1,3 +1,4 @@
+import { PerformanceObserver } from 'node:perf_hooks';
 import { GCProfiler, getHeapStatistics } from 'node:v8';
 import { timers } from '../../base/timers.js';
 
@@ -10,13 +11,28 @@ export interface MemoryUse {
 }
 
 /** The profiler keeps a few kilobytes for each collection until it is read. */
-const DRAIN_INTERVAL_MS = 1000;
+const DRAIN_INTERVAL_MS = 10_000;
 
 // One profiler serves all calls in flight. Unlike a PerformanceObserver, it can be read at the moment a call ends.
 const totals = { freedBytes: 0, gcCount: 0, gcMs: 0 };
 let profiler: GCProfiler | undefined;
 let drainTimer: NodeJS.Timeout | undefined;
+let observer: PerformanceObserver | undefined;
+let collectionsSurvived = 0;
 let watching = 0;
+
+/**
+ * A profiler that has been stopped goes on recording until it is collected. After surviving two collections it would be
+ * in the old generation, where that can take minutes, so it is replaced after the first.
+ */
+function observeCollections(): PerformanceObserver {
+  const started = new PerformanceObserver((list) => {
+    collectionsSurvived += list.getEntries().length;
+    if (collectionsSurvived === 1) drain();
+  });
+  started.observe({ entryTypes: ['gc'] });
+  return started;
+}
 
 /** Adds what the profiler saw to the totals, and leaves it running only while some call needs it. */
 function drain(): void {
@@ -25,13 +41,16 @@ function drain(): void {
     totals.gcCount++;
     totals.gcMs += cost / 1000;
   }
+  collectionsSurvived = 0;
   if (watching > 0) {
     profiler ??= new GCProfiler();
     profiler.start();
     drainTimer ??= timers.setInterval(drain, DRAIN_INTERVAL_MS).unref();
+    observer ??= observeCollections();
   } else {
     timers.clearInterval(drainTimer);
-    drainTimer = undefined;
+    observer?.disconnect();
+    drainTimer = observer = undefined;
   }
 }
 
