@@ -143,3 +143,40 @@ test("with findings, a pool that starts each call from the last one's callback h
   // The stack of the call that is running holds the request before it.
   expect(await printed(startScript(source, { env: { NODE_OPTIONS: '--expose-gc' } }))).toBeLessThanOrEqual(2);
 });
+
+// Node leaves a profiler recording until it is collected, and each one adds kilobytes at every collection.
+test.each([
+  ['breakdown', 'wrap(work, { breakdown: true })'],
+  ['the memory option', "instrumentFunction(work, { meter: createMeter(), name: 'work', memory: true })"],
+])('%s lets no GC profiler reach the old generation', async (_, handler) => {
+  const source = `
+    import { once } from 'node:events';
+    import { createServer, get } from 'node:http';
+    import { setTimeout as sleep } from 'node:timers/promises';
+    import { GCProfiler } from 'node:v8';
+    import { createMeter, instrumentFunction, wrap } from 'reqmeter';
+    const { stop } = GCProfiler.prototype;
+    let mostSurvived = 0;
+    GCProfiler.prototype.stop = function () {
+      const profile = stop.call(this);
+      mostSurvived = Math.max(mostSurvived, profile?.statistics.length ?? 0);
+      return profile;
+    };
+    globalThis.kept = new Array(1e7).fill(0.5);
+    gc();
+    async function work(req, res) {
+      for (let count = 0; count < 40; count++) {
+        gc({ type: 'minor' });
+        for (let turn = 0; turn < 3; turn++) await sleep(10);
+      }
+      res.end();
+    }
+    const server = createServer(${handler});
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    await once(get({ host: '127.0.0.1', port: server.address().port }), 'response');
+    console.log(mostSurvived);
+    process.exit();`;
+  // In a young generation this large, V8 starts no collection of its own.
+  const flags = ['--expose-gc', '--min-semi-space-size=32', '--input-type=module', '--eval'];
+  expect(await printed(start(process.execPath, [...flags, source]))).toBeLessThanOrEqual(1);
+});

@@ -68,6 +68,15 @@ test.each(["execSync('sleep 0.6')", "execFileSync('sleep', ['0.6'])"])(
   },
 );
 
+test('in a large heap, a major collection is no block, and does not hide one', async () => {
+  const routes = `'/collect': () => void gc(), '/block': () => void [gc(), burn()]`;
+  const source = `${appWith(routes)}
+    globalThis.kept = Array.from({ length: 8e6 }, (_, id) => ({ id }));`;
+  const { send, findings } = await startApp(source, ['--expose-gc']);
+  for (const path of ['/findings', '/collect', '/collect', '/findings', '/block']) await send(path);
+  expect(await findings()).toMatchObject([{ kind: 'blocked-loop', route: '/block', count: 1 }]);
+});
+
 test('a block in a job of no request is found, and no request is named', async () => {
   const { send, findings } = await startApp(
     `${appWith("'/wait': () => { globalThis.due = true; return sleep(200) }")}

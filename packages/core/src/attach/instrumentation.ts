@@ -3,6 +3,7 @@ import { createReport, type Report, runSyncCallback } from '../base/faults.js';
 import { type NodeRequest, pathOf } from '../base/http.js';
 import { checkOptions, invalidOption } from '../base/options.js';
 import { OWNER } from '../context/carrier.js';
+import { loopWatch } from '../context/loop-watch.js';
 import { proxyTrustOf } from '../frameworks/list.js';
 import { NAME_RULE } from '../meter/declare.js';
 import { scopeOf } from '../meter/scope.js';
@@ -63,6 +64,8 @@ export function createInstrumentation<Req, Res, EarlyReq>(
     const message = `${caller}: with context: false, breakdown cannot tell which request a call is for. Remove one of them`;
     report(new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message));
   }
+  // The watch cannot see a garbage collection in the turn in which it is made, so that should be no request's.
+  if (checked.breakdown) loopWatch();
 
   const shared = { name, scope, report, proxyTrustOf };
   const counting: OptionSet = { ...shared, overrides: isIgnored ? { ...overrides, ignored: false } : overrides };

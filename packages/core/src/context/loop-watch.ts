@@ -81,6 +81,8 @@ export interface Sighting {
   readonly examination: Examination | undefined;
   /** True if the code held the loop without using the CPU, as `execSync` does. */
   readonly isAsleep: boolean;
+  /** The longest time in which it saw no code run. No pause for garbage collection was longer. */
+  readonly unseenMs: number;
   /** Says that code held the loop for `ms`. There is a `blocker` if that code was an examined request's. */
   confirm(ms: number, blocker: Examination | undefined): void;
 }
@@ -198,7 +200,6 @@ export class LoopWatch {
     if (this.newest || this.witness) return;
     timers.clearInterval(this.heartbeat);
     this.heartbeat = undefined;
-    this.usage.stop();
   };
 
   private readBetweenTurns(): number {
@@ -294,7 +295,7 @@ export class LoopWatch {
     const suspect = seen ?? (holder && !this.mayBeShared(holder) ? holder : undefined);
     if (!suspect && !sighting) return NOBODY;
     const syncMs = holder?.syncMs ?? 0;
-    const ms = sighting?.isAsleep ? to - from - syncMs : this.blockingMsOf(syncMs, to - from);
+    const ms = sighting?.isAsleep ? to - from - syncMs : this.blockingMsOf(syncMs, to - from, sighting?.unseenMs);
     if (ms < MIN_STALL_MS) return NOBODY;
     if (suspect !== holder) suspect?.startHolding(from);
     sighting?.confirm(ms, suspect?.examination);
@@ -312,9 +313,9 @@ export class LoopWatch {
   }
 
   /** How much of a stall to blame on the code that ran. It is 0 unless that code really kept the CPU busy. */
-  private blockingMsOf(syncMs: number, lengthMs: number): number {
+  private blockingMsOf(syncMs: number, lengthMs: number, unseenMs = lengthMs): number {
     const ownMs = lengthMs - syncMs;
-    const cpuMs = this.usage.cpuWithin(lengthMs, this.lastReading) - syncMs;
+    const cpuMs = this.usage.cpuWithin(lengthMs, this.lastReading, unseenMs) - syncMs;
     if (cpuMs < MIN_BLOCKING_CPU_MS) return 0;
     return cpuMs >= ownMs * MIN_CPU_SHARE ? ownMs : cpuMs;
   }

@@ -94,7 +94,9 @@ export class Lookout {
         this.watchdog.explainBlock();
         for (const client of this.clients) client.blocked(ms, at, blocker);
       };
-      return { examination, isAsleep, confirm };
+      const times = [from, ...during.map(({ time }) => time)];
+      const unseenMs = Math.max(...times.map((time, index) => (times[index + 1] ?? to) - time));
+      return { examination, isAsleep, unseenMs, confirm };
     } catch (cause) {
       for (const client of this.clients) client.failed(cause);
       return undefined;
