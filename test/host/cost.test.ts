@@ -146,9 +146,9 @@ test("with findings, a pool that starts each call from the last one's callback h
 
 // Node leaves a profiler recording until it is collected, and each one adds kilobytes at every collection.
 test.each([
-  ['breakdown', 'wrap(work, { breakdown: true })'],
-  ['the memory option', "instrumentFunction(work, { meter: createMeter(), name: 'work', memory: true })"],
-])('%s lets no GC profiler reach the old generation', async (_, handler) => {
+  ['breakdown', 'wrap(work, { breakdown: true })', 0],
+  ['the memory option', "instrumentFunction(work, { meter: createMeter(), name: 'work', memory: true })", 1],
+])('%s lets no GC profiler reach the old generation', async (_, handler, collections) => {
   const source = `
     import { once } from 'node:events';
     import { createServer, get } from 'node:http';
@@ -178,5 +178,5 @@ test.each([
     process.exit();`;
   // In a young generation this large, V8 starts no collection of its own.
   const flags = ['--expose-gc', '--min-semi-space-size=32', '--input-type=module', '--eval'];
-  expect(await printed(start(process.execPath, [...flags, source]))).toBeLessThanOrEqual(1);
+  expect(await printed(start(process.execPath, [...flags, source]))).toBe(collections);
 });

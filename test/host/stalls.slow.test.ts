@@ -51,10 +51,10 @@ test('a long garbage collection is not blamed on the request that it falls in', 
       res.end(String(kept.length));
     };
   })()`);
-  await send('/');
-  await expect.poll(logs).toHaveLength(1);
+  for (let count = 0; count < 3; count++) await send('/');
+  await expect.poll(logs).toHaveLength(3);
   expect(logs()[0].durationMs).toBeGreaterThan(100);
-  expect(logs()[0].parts).toEqual({});
+  expect(logs().filter(({ parts }) => parts.blocking)).toEqual([]);
 });
 
 test('the watch does not hold a process open, even with a request in flight', async () => {

@@ -64,7 +64,7 @@ export function createInstrumentation<Req, Res, EarlyReq>(
     const message = `${caller}: with context: false, breakdown cannot tell which request a call is for. Remove one of them`;
     report(new ReqmeterError('ERR_REQMETER_INVALID_OPTION', message));
   }
-  // The watch cannot see a garbage collection in the turn in which it is made, so that should be no request's.
+  // The watch is made now, because it misses a garbage collection in the turn that creates it.
   if (checked.breakdown) loopWatch();
 
   const shared = { name, scope, report, proxyTrustOf };

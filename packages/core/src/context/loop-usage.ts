@@ -38,6 +38,7 @@ export class LoopUsage {
     // The CPU time of a whole process includes the collector's threads, and so can exceed the stretch.
     const usedMs = Math.min(lengthMs, cpuMs() - this.cpuMs - Math.max(0, busyOutsideMs));
     // Short collections are the cost of what the code allocates. One long pause is the cost of the whole heap.
-    return usedMs - Math.min(unseenMs, this.collections.maxPauseMsSince(this.sampledAt));
+    // A pause can have used only its share of the CPU time, which is little if the process was starved.
+    return usedMs - Math.min((usedMs * unseenMs) / lengthMs, this.collections.maxPauseMsSince(this.sampledAt));
   }
 }

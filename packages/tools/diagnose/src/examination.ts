@@ -11,6 +11,8 @@ const MIN_SLOW_MS = 100;
 /** The most statements that are told apart in one request. Further ones can still be found slow. */
 const MAX_SHAPES = 200;
 const MAX_FAULTS = 20;
+/** Later waits of a request or job share this number, so that a long one does not fill the list of suspects. */
+const MAX_WAIT_NUMBER = 30;
 
 /** These repeat along with the statements that matter, or fetch more rows of one. */
 const NEVER_REPEATED =
@@ -77,7 +79,7 @@ export class RequestExamination implements Examination {
   private waitStack: Stack | undefined;
   /** The trail of that wait, if it was long. The call that it was for may know a better line. */
   private waitTrail: Trail | undefined;
-  /** The number of a wait that has just ended, if it got no stack. The request's first wait is 1. */
+  /** The number of the last wait to end, if it got no stack and no call has followed it yet. The first wait is 1. */
   private stacklessWait: number | undefined;
   /** Taken at the first wait, since a call may end in another request's context. */
   private context: RequestContext | undefined;
@@ -101,7 +103,7 @@ export class RequestExamination implements Examination {
 
   beginWait(now: number): Examined {
     const { lookout } = this.clinic;
-    const number = ++this.waits.count;
+    const number = Math.min(++this.waits.count, MAX_WAIT_NUMBER);
     this.context ??= getContext();
     // The call that follows may be a repeat, and by then it is too late for the app's stack.
     const stack = lookout.stacks.spend(this.almostRepeated ?? this.suspectOf(number)) ? takeStack() : undefined;

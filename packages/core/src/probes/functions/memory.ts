@@ -1,4 +1,4 @@
-import { PerformanceObserver } from 'node:perf_hooks';
+import { PerformanceObserver, performance } from 'node:perf_hooks';
 import { GCProfiler, getHeapStatistics } from 'node:v8';
 import { timers } from '../../base/timers.js';
 
@@ -18,16 +18,18 @@ const totals = { freedBytes: 0, gcCount: 0, gcMs: 0 };
 let profiler: GCProfiler | undefined;
 let drainTimer: NodeJS.Timeout | undefined;
 let observer: PerformanceObserver | undefined;
+let drainedAt = 0;
 let collectionsSurvived = 0;
 let watching = 0;
 
 /**
  * A profiler that has been stopped goes on recording until it is collected. After surviving two collections it would be
- * in the old generation, where that can take minutes, so it is replaced after the first.
+ * in the old generation, where that can take minutes, so it is replaced after the first. If code has run on through a second,
+ * it is too late, and replacing it sooner than need be would only leave more of them behind.
  */
 function observeCollections(): PerformanceObserver {
   const started = new PerformanceObserver((list) => {
-    collectionsSurvived += list.getEntries().length;
+    collectionsSurvived += list.getEntries().filter(({ startTime }) => startTime >= drainedAt).length;
     if (collectionsSurvived === 1) drain();
   });
   started.observe({ entryTypes: ['gc'] });
@@ -41,6 +43,7 @@ function drain(): void {
     totals.gcCount++;
     totals.gcMs += cost / 1000;
   }
+  drainedAt = performance.now();
   collectionsSurvived = 0;
   if (watching > 0) {
     profiler ??= new GCProfiler();
