@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { defineConfig } from 'vitest/config';
 import { ENTRIES } from './scripts/packages.js';
 
-/** These change what is global to a process, such as OpenTelemetry's providers, so each gets its own. */
-const ALONE = ['test/{attach,otel,outgoing,probes}/**/*.test.ts'];
+/** These change what is global to a process, such as OpenTelemetry's providers, or need a small heap. Each gets its own. */
+const ALONE = ['test/{attach,otel,outgoing,probes}/**/*.test.ts', 'test/jobs/run.test.ts'];
 
 /** These are slow, mostly from starting processes. `.ci/run` has them on each Node, and `npm test` leaves them out. */
 const SLOW = [

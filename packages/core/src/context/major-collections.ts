@@ -5,8 +5,8 @@ import { getHeapStatistics } from 'node:v8';
 // ended. A `GCProfiler` that has been stopped goes on recording until it is collected, so using one after another slows
 // the app more and more. Instead, objects that only a major collection frees show that one has run.
 
-/** In a smaller heap than this, V8's pauses are too short to make a stall. */
-const MIN_HEAP_MB = 64;
+/** In a smaller heap than this, the pauses that V8 starts by itself are too short to make a stall. */
+const MIN_HEAP_MB = 256;
 /** The longest pause that is allowed for, per MB of heap. One core takes that long to mark small objects. */
 const MAX_PAUSE_MS_PER_MB = 2;
 /** Reading a bait keeps it alive through a collection that has begun, so each stall reads another while they last. */
