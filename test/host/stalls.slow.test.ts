@@ -57,6 +57,23 @@ test('a long garbage collection is not blamed on the request that it falls in', 
   expect(logs().filter(({ parts }) => parts.blocking)).toEqual([]);
 });
 
+test('a block that may have been a major collection gives a notice', async () => {
+  const { app, send } = await startApp(`(() => {
+    process.getBuiltinModule('node:v8').setFlagsFromString('--expose-gc');
+    const collect = process.getBuiltinModule('node:vm').runInNewContext('gc');
+    // Arrays of numbers make a large heap that is quick to collect.
+    const kept = Array.from({ length: 50 }, () => new Array(1e6).fill(0.5));
+    const cpuMs = (usage = (process.threadCpuUsage ?? process.cpuUsage).call(process)) => (usage.user + usage.system) / 1000;
+    return (req, res) => {
+      collect();
+      for (const end = cpuMs() + 300; cpuMs() < end; );
+      res.end(String(kept.length));
+    };
+  })()`);
+  await send('/');
+  await expect.poll(() => app.stderr).toContain('cannot tell whether');
+});
+
 test('the watch does not hold a process open, even with a request in flight', async () => {
   const { app, open } = await startApp('(req) => { req.socket.unref(); server.unref(); }');
   open('/').upload.end();

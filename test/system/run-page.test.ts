@@ -35,8 +35,10 @@ test('four workers under load, one of them killed, are one page with an exact to
   await load();
   await expect.poll(() => texts('#routes td.count'), PATIENT).toEqual(['980', '20']);
   const [victim] = await texts('#processes tbody th');
+  expect(await texts('#processes p:not([hidden])')).toEqual([]);
   process.kill(Number.parseInt(victim, 10), 'SIGKILL');
   await expect.poll(() => texts('#processes .status'), PATIENT).toEqual(['running', 'running', 'running', 'killed']);
+  expect(await texts('#processes p:not([hidden])')).toEqual([expect.stringContaining('may miss the values')]);
   await load();
   await expect.poll(() => texts('#routes td.count'), PATIENT).toEqual(['1,960', '40']);
 

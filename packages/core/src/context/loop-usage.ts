@@ -29,16 +29,17 @@ export class LoopUsage {
   }
 
   /**
-   * The least CPU time that code can have used in a stretch of `lengthMs` since the last sample. Sample again after it.
+   * The least CPU time that code can have used in a stretch of `lengthMs` since the last sample, and how much of
+   * that may have gone on one major garbage collection. Sample again after it.
    *
    * @param unseenMs The longest part of the stretch in which no code was seen to run.
    */
-  cpuWithin(lengthMs: number, now: number, unseenMs: number): number {
+  cpuWithin(lengthMs: number, now: number, unseenMs: number): { usedMs: number; pauseMs: number } {
     const busyOutsideMs = now - this.sampledAt - (idleMs() - this.idleMs) - lengthMs;
     // The CPU time of a whole process includes the collector's threads, and so can exceed the stretch.
     const usedMs = Math.min(lengthMs, cpuMs() - this.cpuMs - Math.max(0, busyOutsideMs));
-    // Short collections are the cost of what the code allocates. One long pause is the cost of the whole heap.
-    // A pause can have used only its share of the CPU time, which is little if the process was starved.
-    return usedMs - Math.min((usedMs * unseenMs) / lengthMs, this.collections.maxPauseMsSince(this.sampledAt));
+    // In a starved process, the unseen part had no larger a share of the CPU than the rest.
+    const unseenCpuMs = (usedMs * unseenMs) / lengthMs;
+    return { usedMs, pauseMs: Math.min(unseenCpuMs, this.collections.maxPauseMsSince(this.sampledAt)) };
   }
 }

@@ -1,4 +1,5 @@
 import { performance } from 'node:perf_hooks';
+import { raiseNotice } from '../base/notices.js';
 import { sharedState } from '../base/shared-state.js';
 import { timers } from '../base/timers.js';
 import type { Examination } from '../meter/examiner.js';
@@ -25,8 +26,15 @@ const CATCH_UP_MS = 30;
 const DORMANT_MS = 5000;
 /** How many times a turn is followed from promise callbacks to ticks and back. The body of a `fetch` takes two. */
 const TURN_ROUNDS = 2;
-/** Asking Node for the loop's idle time is slow, so it is done at most this often. A stall can read that much too short. */
+/** Asking Node for the loop's idle time is slow, so it is done at most this often. A stall may lose that much of its length. */
 const IDLE_READING_MS = 1;
+
+const UNCLEAR_STALL = {
+  code: 'unclear-stall',
+  message:
+    "The event loop stalled during a major garbage collection, and reqmeter cannot tell whether the app's code held it.",
+  cure: 'Run the app with --trace-gc to see how long its collections take.',
+};
 
 // This is taken at load, so that fake timers do not replace it.
 const { nextTick } = process;
@@ -315,8 +323,13 @@ export class LoopWatch {
   /** How much of a stall to blame on the code that ran. It is 0 unless that code really kept the CPU busy. */
   private blockingMsOf(syncMs: number, lengthMs: number, unseenMs = lengthMs): number {
     const ownMs = lengthMs - syncMs;
-    const cpuMs = this.usage.cpuWithin(lengthMs, this.lastReading, unseenMs) - syncMs;
-    if (cpuMs < MIN_BLOCKING_CPU_MS) return 0;
+    const { usedMs, pauseMs } = this.usage.cpuWithin(lengthMs, this.lastReading, unseenMs);
+    // Short collections are the cost of what the code allocates. One long pause is the cost of the whole heap.
+    const cpuMs = usedMs - syncMs - pauseMs;
+    if (cpuMs < MIN_BLOCKING_CPU_MS) {
+      if (cpuMs + pauseMs >= MIN_BLOCKING_CPU_MS) raiseNotice(UNCLEAR_STALL);
+      return 0;
+    }
     return cpuMs >= ownMs * MIN_CPU_SHARE ? ownMs : cpuMs;
   }
 }

@@ -187,7 +187,7 @@ export class RequestExamination implements Examination {
     };
   }
 
-  /** A wait does not know which statement it is for, so it is known by its place in its route or job. */
+  /** A wait does not know which statement it is for, so it is known by its number and its route or job. */
   private nameOfWait(number: number): string {
     return `wait ${number} of ${this.context?.route ?? this.context?.name}`;
   }

@@ -23,9 +23,9 @@ let collectionsSurvived = 0;
 let watching = 0;
 
 /**
- * A profiler that has been stopped goes on recording until it is collected. After surviving two collections it would be
- * in the old generation, where that can take minutes, so it is replaced after the first. If code has run on through a second,
- * it is too late, and replacing it sooner than need be would only leave more of them behind.
+ * A profiler that has been stopped goes on recording until it is collected, which in the old generation can take minutes.
+ * It gets there by surviving two collections, so it is replaced after the first. One that is already there is kept, since
+ * replacing it would only leave more behind.
  */
 function observeCollections(): PerformanceObserver {
   const started = new PerformanceObserver((list) => {

@@ -65,6 +65,7 @@ export function processesSection(): (overview: Overview) => void {
   return ({ processes, now }) => {
     find('#processes').hidden = !processes;
     rows = processes?.map((row) => ({ ...row, now })) ?? [];
+    find('#processes-killed').hidden = !rows.some((row) => stateOf(row)[0] === 'killed');
     draw();
   };
 }
